@@ -1,0 +1,126 @@
+"""Rows of a table as Access and Excel export it, whatever the encoding, separator and header."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from hl7db.model import ExtractError
+
+_SEPARATORS = "\t,;"
+_SNIFFED_LINES = 20
+_NUMBER = re.compile(r"([0-9]{1,9})(?:[.,]0*)?")
+_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+# Access writes -1, and both programs translate their words for true and false.
+_FLAGS = {
+    **dict.fromkeys(("yes", "y", "1", "-1", "true", "ja", "wahr", "oui", "vrai"), True),
+    **dict.fromkeys(("no", "n", "0", "", "false", "nein", "falsch", "non", "faux"), False),
+}
+
+
+class Row(NamedTuple):
+    path: Path
+    line: int
+    columns: Sequence[str]
+    cells: list[str]
+
+    def error(self, cause: str) -> ExtractError:
+        return ExtractError(f"{self.path}, line {self.line}: {cause}")
+
+    def bad_cell(self, column: int, expected: str) -> ExtractError:
+        return self.error(f"{self.columns[column]} is {self.cells[column]!r}; expected {expected}")
+
+    def number(self, column: int) -> int:
+        """An empty cell is zero, as a null table number is."""
+        match = _NUMBER.fullmatch(self.cells[column] or "0")
+        if not match:
+            raise self.bad_cell(column, "a whole number")
+        return int(match[1])
+
+    def flag(self, column: int) -> bool:
+        # The standard's own tables add the most repeats allowed: Y/3.
+        word = self.cells[column].lower().partition("/")[0]
+        if word not in _FLAGS:
+            raise self.bad_cell(column, "Yes or No")
+        return _FLAGS[word]
+
+    def text(self, column: int) -> str:
+        if _CONTROL.search(self.cells[column]):
+            raise self.bad_cell(column, "text without control characters")
+        return " ".join(self.cells[column].split())
+
+
+def decode(data: bytes) -> str:
+    """The text of a file saved as UTF-8, UTF-16 or Windows-1252."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252")
+
+
+def split_rows(text: str) -> list[tuple[int, list[str]]]:
+    """Line number and trimmed cells of each row that holds something."""
+    text = text.rstrip("\x1a")
+    head = text.splitlines()[:_SNIFFED_LINES]
+
+    def cells_found(separator: str) -> int:
+        return sum(len(row) for row in csv.reader(head, delimiter=separator))
+
+    separator = max(_SEPARATORS, key=cells_found)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    rows, line = [], 1
+    for row in reader:
+        cells = [cell.strip() for cell in row]
+        if any(cells):
+            rows.append((line, cells))
+        line = reader.line_num + 1
+    return rows
+
+
+def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
+    """The data rows, each with one cell a column. The second column holds a position."""
+    try:
+        rows = split_rows(decode(path.read_bytes()))
+    except OSError as error:
+        raise ExtractError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        cause = f"byte {error.start} fits none of UTF-8, UTF-16 and Windows-1252"
+        raise ExtractError(f"{path}: {cause}") from None
+    except csv.Error as error:
+        raise ExtractError(f"{path}: a quotation mark is never closed ({error})") from None
+    width = len(columns)
+    order = _take_header(rows, columns)
+    table = []
+    for line, cells in rows:
+        is_short = len(cells) < width
+        cells += [""] * (width - len(cells))
+        row = Row(path, line, columns, [cells[index] for index in order])
+        if any(cells[width:]):
+            raise row.error(f"more than the {width} columns {', '.join(columns)}")
+        if any(len(cell.splitlines()) > 1 and (is_short or len(cell) > 255) for cell in cells):
+            raise row.error("a quotation mark is never closed")
+        table.append(row)
+    return table
+
+
+def _take_header(rows: list[tuple[int, list[str]]], columns: Sequence[str]) -> Sequence[int]:
+    """Remove the header and any title above it, and return where each column stands."""
+    in_order = range(len(columns))
+    first = next((index for index, (_, cells) in enumerate(rows) if any(cells[1:])), None)
+    if first is None:
+        return in_order
+    names = [cell.lower() for cell in rows[first][1]]
+    wanted = [column.lower() for column in columns]
+    if sorted(names[: len(wanted)]) == sorted(wanted):
+        del rows[: first + 1]
+        return [names.index(column) for column in wanted]
+    if names[1] and not any(map(_NUMBER.fullmatch, names)) and len(names[1]) > 2:
+        del rows[: first + 1]
+    return in_order

@@ -1,0 +1,229 @@
+"""Read messages.txt, fields.txt and datatypes.txt, in the columns of the recommendation's III.A."""
+
+import re
+from collections import ChainMap, defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+from hl7db import syntax
+from hl7db.delimited import Row, read_rows
+from hl7db.model import Component, Database, DataType, ExtractError, Field
+
+BUNDLED = Path(__file__).parent / "data"
+VERSION = "2.3.1"
+MAX_POSITION = 9999
+COLUMNS = {
+    "messages.txt": ("MsgStruct", "lfd_nr", "seg_code", "repetitional", "optional"),
+    "fields.txt": (
+        "seg_code",
+        "lfd_nr",
+        "data_item",
+        "description",
+        "data_structure",
+        "req_opt",
+        "repetitional",
+        "table_id",
+    ),
+    "datatypes.txt": (
+        "DataStructures.data_structure",
+        "DataStructureComponents.lfd_nr",
+        "DataStructures.description",
+        "DataStructureComponents.table_id",
+        "Components.description",
+        "Components.table_id",
+        "Components.data_type_code",
+    ),
+}
+_SEGMENT = re.compile("[A-Z][A-Z0-9]{2}")
+_NAME = re.compile("[A-Za-z][A-Za-z0-9_]{0,63}")
+_REQUIRED = {"R": True, "(B)R": True, **dict.fromkeys(("B", "C", "O", "X", "Y", "W", ""), False)}
+# Element and file names that the encoding uses itself.
+_RESERVED = {
+    "batch",
+    "unknown",
+    "unparsed",
+    "hl7_v231",
+    "messages",
+    "segments",
+    "fields",
+    "datatypes",
+}
+
+_Part = TypeVar("_Part", bound=Field | Component)
+
+
+def load(db: Path | None = None, local: Path | None = None) -> Database:
+    """The extracts in `db`, or the bundled ones, with the rows in `local` laid over them."""
+    database = _bundled() if db is None else _complete(db)
+    return database if local is None else overlay(database, local)
+
+
+def overlay(base: Database, folder: Path, foreign_types: Collection[str] = ()) -> Database:
+    """Lay a site's rows over `base`: whole structures, single fields and single components.
+
+    The rows may also name `foreign_types`, which another version defines.
+    """
+    rows = {name: _rows(folder, name) for name in COLUMNS if (folder / name).exists()}
+    if not rows:
+        raise ExtractError(f"{folder}: holds none of {', '.join(COLUMNS)}")
+    return _build(base, rows, foreign_types)
+
+
+@cache
+def events(version: str) -> Mapping[str, str]:
+    lines = (BUNDLED / "events.txt").read_text("ascii").splitlines()
+    return dict(line.split("\t")[1:] for line in lines if line.startswith(f"{version}\t"))
+
+
+@cache
+def lengths() -> Mapping[str, int]:
+    """The longest value that 2.3.1 allows, by field name (PID.8), where it is known."""
+    lines = (BUNDLED / "lengths.txt").read_text("ascii").splitlines()[1:]
+    return {field: int(length) for field, length in map(str.split, lines)}
+
+
+@cache
+def _bundled() -> Database:
+    return _complete(BUNDLED)
+
+
+def _complete(folder: Path) -> Database:
+    rows = {name: _rows(folder, name) for name in COLUMNS}
+    return _build(Database(VERSION, {}, {}, {}, events(VERSION)), rows, ())
+
+
+def _rows(folder: Path, name: str) -> list[Row]:
+    return read_rows(folder / name, COLUMNS[name])
+
+
+def _build(base: Database, rows: dict[str, list[Row]], foreign_types: Collection[str]) -> Database:
+    type_rows = _by_owner(rows.get("datatypes.txt", ()), _type_name)
+    field_rows = _by_owner(rows.get("fields.txt", ()), _segment_name)
+    message_rows = _by_owner(rows.get("messages.txt", ()), _structure_name)
+    known_types = {*base.types, *type_rows, *foreign_types}
+
+    types = dict(base.types)
+    for name, own in type_rows.items():
+        inherited = types[name].components if name in types else ()
+        components = (_component(row, known_types) for row in own if row.cells[1])
+        types[name] = DataType(name, own[0].text(2), _merged(inherited, components))
+    segments = {
+        name: _merged(base.segments.get(name, ()), (_field(row, known_types) for row in own))
+        for name, own in field_rows.items()
+    }
+    structures = {name: _structure(name, own) for name, own in message_rows.items()}
+    database = base._replace(
+        structures=ChainMap(structures, base.structures),  # type: ignore[arg-type]
+        segments=ChainMap(segments, base.segments),  # type: ignore[arg-type]
+        types=types,
+    )
+    for name, own in type_rows.items():
+        if _contains_itself(name, types):
+            raise own[0].error(f"type {name} contains itself")
+    for name, own in (*field_rows.items(), *message_rows.items(), *type_rows.items()):
+        composite = name in types and types[name].components
+        if name in database.segments and (composite or name in database.structures):
+            raise own[0].error(f"{name} names both a segment and a type or structure")
+    return database
+
+
+def _by_owner(rows: Iterable[Row], name_of: Callable[[Row, int], str]) -> dict[str, list[Row]]:
+    """The rows of each structure, segment or type, in order of position."""
+    owners: dict[str, dict[int, Row]] = defaultdict(dict)
+    for row in rows:
+        name, position = name_of(row, 0), row.number(1)
+        earlier = owners[name].setdefault(position, row)
+        if earlier is not row:
+            raise row.error(f"position {position} of {name} is doubled; see line {earlier.line}")
+    return {name: [own[key] for key in sorted(own)] for name, own in sorted(owners.items())}
+
+
+def _merged(inherited: Iterable[_Part], own: Iterable[_Part]) -> tuple[_Part, ...]:
+    parts = {part.position: part for part in (*inherited, *own)}
+    return tuple(parts[position] for position in sorted(parts))
+
+
+def _segment_name(row: Row, column: int) -> str:
+    # HL7's own database has one segment name in lower case.
+    name = row.cells[column].upper()
+    if not _SEGMENT.fullmatch(name):
+        raise row.bad_cell(column, "a segment name of three capitals or digits")
+    return name
+
+
+def _type_name(row: Row, column: int) -> str:
+    # The name becomes an XML name, which cannot hold the plus signs of CE_TABS_136+262+263.
+    name = row.cells[column].replace("+", "_")
+    if not _NAME.fullmatch(name):
+        raise row.bad_cell(column, "a name of letters, digits and underscores")
+    return name
+
+
+def _structure_name(row: Row, column: int) -> str:
+    name = row.cells[column]
+    if not _NAME.fullmatch(name) or name.lower() in _RESERVED:
+        raise row.bad_cell(column, "a structure name such as ADT_A01")
+    return name
+
+
+def _known_type(row: Row, column: int, known: Collection[str]) -> str:
+    name = row.cells[column].replace("+", "_")
+    if name not in known:
+        raise row.error(f"unknown type {row.cells[column]!r}; datatypes.txt does not define it")
+    return name
+
+
+def _position(row: Row) -> int:
+    if not 1 <= row.number(1) <= MAX_POSITION:
+        raise row.bad_cell(1, f"a position from 1 to {MAX_POSITION}")
+    return row.number(1)
+
+
+def _component(row: Row, known_types: Collection[str]) -> Component:
+    table = row.number(3) or row.number(5)
+    return Component(_position(row), row.text(4), _known_type(row, 6, known_types), table)
+
+
+def _field(row: Row, known_types: Collection[str]) -> Field:
+    usage = row.cells[5].upper().replace(" ", "")
+    if usage not in _REQUIRED:
+        raise row.bad_cell(5, "one of R, (B) R, O, C, B, X, Y, W or nothing")
+    return Field(
+        position=_position(row),
+        item=row.number(2),
+        long_name=row.text(3),
+        type=_known_type(row, 4, known_types),
+        required=_REQUIRED[usage],
+        repeats=row.flag(6),
+        table=row.number(7),
+    )
+
+
+def _tokens(row: Row) -> Iterator[str]:
+    if row.cells[2] in syntax.PUNCTUATION:
+        yield row.cells[2]
+        return
+    repeats, optional = row.flag(3), row.flag(4)
+    yield from "[" * optional + "{" * repeats
+    yield _segment_name(row, 2)
+    yield from "}" * repeats + "]" * optional
+
+
+def _structure(name: str, rows: list[Row]) -> syntax.Run:
+    tokens = [(token, row) for row in rows for token in _tokens(row)]
+    try:
+        return syntax.parse(token for token, _ in tokens)
+    except syntax.BracketError as error:
+        raise tokens[error.token_index][1].error(f"{name}: {error}") from None
+
+
+def _contains_itself(name: str, types: Mapping[str, DataType]) -> bool:
+    seen: set[str] = set()
+    waiting = [name]
+    while waiting:
+        inner = {component.type for component in types[waiting.pop()].components} - seen
+        seen |= inner
+        waiting += inner & types.keys()
+    return name in seen
