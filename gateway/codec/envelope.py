@@ -1,0 +1,51 @@
+"""Keep track of a batch: which message this is, whose delimiters hold, and the trailers' counts."""
+
+from gateway.codec.delimiters import STANDARD, Delimiters
+from gateway.codec.message import Message, Unit
+
+_HEADER_OF = {"BTS": "BHS", "FTS": "FHS"}
+
+
+class Envelope:
+    def __init__(self) -> None:
+        self.messages = 0
+        self._in_batch = 0
+        self._batches = 0
+        self._batch_is_open = False
+        self._delimiters: dict[str, Delimiters] = {}
+        self._latest = STANDARD
+
+    def enter(self, unit: Unit) -> str:
+        """Count a unit, and return its position for findings."""
+        name = unit.name
+        if name == "FHS":
+            self._batches, self._batch_is_open = 0, False
+        elif name == "BHS" or (name in ("MSH", "BTS") and not self._batch_is_open):
+            # Both BHS and BTS are optional, so a batch may begin with neither.
+            self._batches += 1
+            self._in_batch, self._batch_is_open = 0, True
+        if name in _HEADER_OF:
+            self._batch_is_open = False
+        if name != "MSH":
+            return ""
+        self.messages += 1
+        self._in_batch += 1
+        return f"message {self.messages} at line {unit.line}"
+
+    def delimiters_for(self, name: str) -> Delimiters:
+        return self._delimiters.get(_HEADER_OF.get(name, ""), self._latest)
+
+    def remember(self, name: str, delimiters: Delimiters) -> None:
+        self._delimiters[name] = self._latest = delimiters
+
+    def check_count(self, trailer: Message) -> None:
+        name = trailer.header[0]
+        stated = trailer.header_field(1).strip()
+        if name not in _HEADER_OF or stated in ("", '""'):
+            return
+        found, subject = (
+            (self._in_batch, "Batch Message") if name == "BTS" else (self._batches, "File Batch")
+        )
+        if stated.lstrip("0") != str(found).lstrip("0"):
+            cause = f"{subject} Count should be {found}, which is how many were found"
+            trailer.report("wrong-count", f"{name}[1]-1", cause)

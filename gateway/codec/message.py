@@ -1,0 +1,116 @@
+"""One message as decoded lines of pipe text: what every reader gives and every writer takes."""
+
+import re
+from collections import Counter
+from functools import cached_property
+from typing import Literal, Protocol
+
+from gateway.codec.delimiters import Delimiters
+from gateway.codec.findings import Finding, Severity
+
+Encoding = Literal["pipe", "lstgrp", "v2xml"]
+ENCODINGS: tuple[Encoding, ...] = ("pipe", "lstgrp", "v2xml")
+SUFFIXES: dict[Encoding, str] = {"pipe": ".hl7", "lstgrp": ".xml", "v2xml": ".xml"}
+
+HEADERS = frozenset(("MSH", "FHS", "BHS"))
+TRAILERS = frozenset(("BTS", "FTS"))
+BOUNDARIES = HEADERS | TRAILERS
+SEGMENT_NAME = re.compile("[A-Z][A-Z0-9]{2}")
+# A report's wrapped line may begin with "MSH" too, so other separators must show more.
+BOUNDARY = r"(?:(?:MSH|FHS|BHS)(?:\||([!-/:-@\[-`{-~])[^\w\s]{1,5}\1)|[BF]TS(?![^\r!-/:-@\[-`{-~]))"
+UNPARSED = "UNPARSED"
+"""The element for a line that is not a segment."""
+
+
+class Message:
+    """A message, or an envelope segment of a batch with any lines that follow it."""
+
+    def __init__(
+        self, text: str, delimiters: Delimiters, encoding: Encoding, first_line: int = 1
+    ) -> None:
+        self.text = text
+        self.lines = [line for line in text.split("\r") if line and not line.isspace()]
+        self.delimiters = delimiters
+        self.encoding = encoding
+        """The one that it was read from."""
+        self.first_line = first_line
+        self.codec: str | None = None
+        """Python's name for its character set, if MSH-18 or the user names one."""
+        self.arrived_in = "utf-8"
+        """The codec that an answer to its sender should use."""
+        self.findings: list[Finding] = []
+        self.header = self.fields(0)
+
+    def fields(self, index: int) -> list[str]:
+        """A line's fields, each at the index of its position."""
+        fields = self.lines[index].split(self.delimiters.field)
+        if fields[0] in HEADERS:
+            fields.insert(1, self.delimiters.field)
+        return fields
+
+    def header_only(self) -> "Message":
+        header = Message(self.lines[0], self.delimiters, self.encoding)
+        header.codec, header.arrived_in = self.codec, self.arrived_in
+        return header
+
+    def indexes(self, name: str) -> list[int]:
+        """Of the lines that are segments with this name."""
+        starts = (name, name + self.delimiters.field)
+        return [index for index, line in enumerate(self.lines) if line[:4] in starts]
+
+    def header_field(self, position: int) -> str:
+        return self.header[position] if position < len(self.header) else ""
+
+    def header_components(self, position: int, count: int) -> list[str]:
+        parts = self.header_field(position).split(self.delimiters.component, count)
+        return [part.strip() for part in (parts + [""] * count)[:count]]
+
+    @property
+    def version(self) -> str:
+        return self.header_components(12, 1)[0] if self.header[0] == "MSH" else ""
+
+    def segment_name(self, index: int) -> str | None:
+        name = self.lines[index][:4].removesuffix(self.delimiters.field)
+        is_segment = SEGMENT_NAME.fullmatch(name) and (index == 0 or name not in BOUNDARIES)
+        return name if is_segment else None
+
+    def place(self, index: int) -> str:
+        """PID[2] for the second PID; the line's number for what is not a segment."""
+        return self._places[index]
+
+    @cached_property
+    def _places(self) -> list[str]:
+        numbered = enumerate(self.text.split("\r"), self.first_line)
+        numbers = (number for number, line in numbered if line.strip())
+        seen: Counter[str | None] = Counter()
+        places = []
+        for index, number in enumerate(numbers):
+            name = self.segment_name(index)
+            seen[name] += 1
+            places.append(f"{name}[{seen[name]}]" if name else f"line {number}")
+        return places
+
+    def place_of(self, offset: int) -> str:
+        """The field that holds `text[offset]`."""
+        *earlier, start = self.text[:offset].split("\r")
+        index = sum(1 for line in earlier if line.strip())
+        name = self.segment_name(index)
+        position = start.count(self.delimiters.field) + (name in HEADERS)
+        return f"{self.place(index)}-{position}" if name else self.place(index)
+
+    def report(self, code: str, location: str, text: str, severity: Severity = "warning") -> None:
+        self.findings.append(Finding(severity, code, location, text))
+
+
+class Unit(Protocol):
+    """A message or envelope segment that has been found in the input, and not yet read."""
+
+    @property
+    def name(self) -> str:
+        """Of its first segment, or empty if it starts with no header or trailer."""
+
+    @property
+    def line(self) -> int: ...
+
+    def read(self, inherited: Delimiters) -> Message:
+        """A trailer declares no delimiters, and takes the `inherited` ones."""

@@ -1,0 +1,21 @@
+"""The user's choices that reading and writing depend on."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from gateway.codec.dialects import Definitions, definitions
+from gateway.codec.limits import MAX_SIZE
+
+
+class Settings(NamedTuple):
+    strict: bool = False
+    pretty: bool = False
+    codec: str | None = None
+    """For pipe messages whose MSH-18 is empty."""
+    db: Path | None = None
+    local: Path | None = None
+    max_size: int = MAX_SIZE
+
+    @property
+    def definitions(self) -> Definitions:
+        return definitions(self.db, self.local)

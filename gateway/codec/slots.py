@@ -1,0 +1,125 @@
+"""Lookup tables for the places in a segment, so that translating builds no object for a field.
+
+A slot is one place: a segment (depth 0), a field, a component or a subcomponent (depth 3).
+It holds its tags ready-made, and the slots below it.
+"""
+
+from collections.abc import Mapping, Sequence
+from enum import Enum, auto
+
+from hl7db import Component, DataType, Field
+
+
+class Kind(Enum):
+    TEXT = auto()
+    FORMATTED = auto()
+    """Text in which a line feed is the command .br."""
+    COMPOUND = auto()
+    """Text in which the lower separators stand for themselves."""
+    COMPOSITE = auto()
+    OPEN = auto()
+    """No type is known, so any parts are named by position."""
+
+
+_PRIMITIVES = {
+    "FT": Kind.FORMATTED,
+    "TX": Kind.FORMATTED,
+    "TS": Kind.COMPOUND,
+    "TQ": Kind.COMPOUND,
+    "CM": Kind.COMPOUND,
+    "WILDCARD": Kind.OPEN,
+}
+_DEEPEST_TYPE = 6
+
+
+class Slot:
+    __slots__ = (
+        "after",
+        "before",
+        "close",
+        "defined",
+        "depth",
+        "kind",
+        "list_close",
+        "list_open",
+        "name",
+        "needed",
+        "open",
+        "parts",
+        "path",
+        "position",
+        "prefix",
+        "repeats",
+        "required",
+        "run",
+        "table",
+        "title",
+        "type",
+    )
+
+    def __init__(self, parent: "Slot | None", position: int, name: str) -> None:
+        """A place without a definition."""
+        self.name = name
+        self.position = position
+        self.depth: int = parent.depth + 1 if parent else 0
+        self.path: str = f"{parent.path}.{position}" if parent and self.depth > 1 else ""
+        """Below the field, as findings write it: .4.1"""
+        self.defined = self.required = self.repeats = False
+        self.kind = Kind.OPEN
+        self.type = ""
+        self.title = name
+        """What findings call it: its long name, after those of the field and component above."""
+        self.table = 0
+        self.prefix = name
+        """What the names of its parts start with."""
+        self.parts: dict[int, Slot] = {}
+        self.run: tuple[Slot, ...] = ()
+        """The parts from the first up to any gap in the definitions."""
+        self.needed: tuple[Slot, ...] = ()
+        self.open = self.before = f"<{name}>"
+        """A value without separators is the first part's first part; `before` opens all."""
+        self.close = self.after = f"</{name}>"
+        self.list_open = self.list_close = ""
+
+    def part(self, position: int) -> "Slot":
+        return self.parts.get(position) or Slot(self, position, f"{self.prefix}.{position}")
+
+    def _define_parts(
+        self, parts: Sequence[Field | Component], types: Mapping[str, DataType]
+    ) -> None:
+        self.kind = Kind.COMPOSITE
+        for definition in parts:
+            slot = self.parts[definition.position] = self.part(definition.position)
+            title = definition.long_name or slot.name
+            slot.title = f"{self.title}: {title}" if self.depth else title
+            slot._define(definition, types)
+        self.run = tuple(
+            slot for index, slot in enumerate(self.parts.values(), 1) if slot.position == index
+        )
+        self.needed = tuple(slot for slot in self.parts.values() if slot.required)
+
+    def _define(self, definition: Field | Component, types: Mapping[str, DataType]) -> None:
+        self.defined = True
+        self.table = definition.table
+        datatype = types.get(definition.type)
+        if isinstance(definition, Field):
+            self.required, self.repeats = definition.required, definition.repeats
+        if datatype is None:
+            return
+        self.type = datatype.name
+        self.kind = _PRIMITIVES.get(datatype.name, Kind.TEXT)
+        if datatype.components and self.depth < _DEEPEST_TYPE:
+            self.prefix = datatype.name
+            self._define_parts(datatype.components, types)
+            first = self.part(1)
+            self.before, self.after = self.open + first.before, first.after + self.close
+
+    def wrap_in_list(self) -> None:
+        self.list_open, self.list_close = f"<{self.name}.LST>", f"</{self.name}.LST>"
+
+
+def segment_slot(name: str, fields: Sequence[Field], types: Mapping[str, DataType]) -> Slot:
+    segment = Slot(None, 0, name)
+    segment.defined = True
+    segment._define_parts(fields, types)
+    return segment

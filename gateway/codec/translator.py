@@ -1,0 +1,125 @@
+"""Translate units one by one, and put them together as one document."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+from gateway.codec import charsets
+from gateway.codec.envelope import Envelope
+from gateway.codec.findings import Finding, Refusal, has_errors
+from gateway.codec.indent import indented
+from gateway.codec.message import Encoding, Message, Unit
+from gateway.codec.settings import Settings
+from gateway.codec.source import Source
+from gateway.codec.xml_writer import DECLARATION, NAMESPACE, write_xml
+
+
+class Result(NamedTuple):
+    data: bytes
+    findings: list[Finding]
+
+
+def target(source: Source, to: Encoding | None) -> Encoding:
+    return to or ("pipe" if source.is_xml else "lstgrp")
+
+
+def write(message: Message, to: Encoding, settings: Settings, standalone: bool = True) -> Result:
+    """One message in the encoding `to`. With an error among the findings there is no data."""
+    if to == "pipe":
+        if message.codec in charsets.WIDE and not standalone:
+            cause = f"{message.codec} cannot share a file with other messages; use --split"
+            raise Refusal("unwritable", "MSH[1]-18", cause)
+        data = charsets.encode(message)
+        if settings.strict:
+            write_xml(
+                message, settings.definitions.dialect(message.encoding, message.version), False
+            )
+    else:
+        dialect = settings.definitions.dialect(to, message.version)
+        prolog, xml = write_xml(message, dialect, standalone)
+        data = (
+            f"{prolog}{indented(xml, int(not standalone)) if settings.pretty else xml}\n".encode()
+        )
+    findings = message.findings
+    if settings.strict:
+        findings = [
+            f._replace(severity="error") if f.severity == "warning" else f for f in findings
+        ]
+    return Result(b"" if findings and has_errors(findings) else data, findings)
+
+
+class Outcome(NamedTuple):
+    name: str
+    """Of the unit's first segment."""
+    number: int
+    """How many messages the input has had so far."""
+    alone: bool
+    data: bytes
+    findings: list[Finding]
+
+
+Handler = Callable[[Message, bool], Result]
+"""Takes a message, and whether it is all that the input holds."""
+
+
+def outcomes(
+    units: Iterable[Unit], handle: Handler, may_be_alone: bool = True
+) -> Iterator[Outcome]:
+    """Read and handle each unit. One may fail alone; Refusal means that the input broke off."""
+    units = iter(units)
+    first = list(islice(units, 2))
+    single = len(first) == 1 and first[0].name in ("MSH", "")
+    alone = single and may_be_alone
+    envelope = Envelope()
+    for unit in chain(first, units):
+        position = envelope.enter(unit)
+        try:
+            message = unit.read(envelope.delimiters_for(unit.name))
+            envelope.remember(unit.name, message.delimiters)
+            envelope.check_count(message)
+            data, findings = handle(message, alone)
+        except Refusal as refusal:
+            data, findings = b"", [refusal.finding]
+        if findings and not single:
+            findings = [_positioned(finding, position, unit) for finding in findings]
+        yield Outcome(unit.name, envelope.messages, alone, data, findings)
+
+
+def _positioned(finding: Finding, position: str, unit: Unit) -> Finding:
+    if not position and finding.location.startswith("line"):
+        return finding
+    return finding.within(position or f"line {unit.line}")
+
+
+def into_document(to: Encoding, settings: Settings, message: Message, alone: bool) -> Result:
+    """With `to` and `settings` bound, the handler whose outcomes `Document` puts together."""
+    return write(message, to, settings, standalone=alone)
+
+
+def into_own_file(to: Encoding, settings: Settings, message: Message, alone: bool) -> Result:
+    """Likewise, the handler for `--split`. Envelope segments get no file."""
+    name = message.header[0]
+    if name == "MSH":
+        return write(message, to, settings)
+    if len(message.lines) > 1:
+        cause = "follows an envelope segment, not an MSH, so it belongs to no message"
+        raise Refusal("unexpected-segment", message.place(1), cause)
+    message.report("envelope-left-out", f"{name}[1]", "is part of no single message", "info")
+    return Result(b"", write(message, to, settings).findings)
+
+
+class Document:
+    """Puts a BATCH element round outcomes that need one."""
+
+    def __init__(self, to: Encoding) -> None:
+        self._to = to
+        self._is_batch = False
+
+    def add(self, outcome: Outcome) -> bytes:
+        if self._is_batch or outcome.alone or self._to == "pipe" or not outcome.data:
+            return outcome.data
+        self._is_batch = True
+        return f"{DECLARATION}<BATCH{NAMESPACE * (self._to == 'v2xml')}>\n".encode() + outcome.data
+
+    def end(self) -> bytes:
+        return b"</BATCH>\n" if self._is_batch else b""

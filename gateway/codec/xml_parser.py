@@ -1,0 +1,93 @@
+"""Parse XML from strangers: nothing that a document names is opened, and errors quote no text."""
+
+import re
+import threading
+from collections.abc import Iterable
+from typing import Any
+
+from lxml import etree
+
+from gateway.codec.findings import Refusal
+
+Element = etree._Element
+
+SAFE: dict[str, Any] = {
+    "load_dtd": False,
+    "no_network": True,
+    "resolve_entities": "internal",
+    # One field may hold a whole attachment. libxml2 still bounds depth and entity expansion.
+    "huge_tree": True,
+    "collect_ids": False,
+}
+# Writers that build a document in a string often declare UTF-16, and then save it as UTF-8.
+_SAYS_WIDE = re.compile(rb"""<\?xml[^>]{1,80}encoding\s*=\s*["'](?:utf-?(?:16|32)|unicode)""", re.I)
+_BAD_BYTES = "the bytes do not fit the encoding that the document declares, UTF-8 by default"
+_ENTITY = "an entity is used that the document does not define itself; no other file is opened"
+_CAUSES = {
+    "ERR_DOCUMENT_END": "something follows the root element",
+    "ERR_ENTITYREF_SEMICOL_MISSING": "an & starts no reference; write it as &amp;",
+    "ERR_INVALID_CHAR": "a character that XML forbids, or bytes of another encoding",
+    "ERR_INVALID_ENCODING": _BAD_BYTES,
+    "ERR_NAME_REQUIRED": "an & or < is not followed by a name; write them as &amp; and &lt;",
+    "ERR_TAG_NAME_MISMATCH": "an end tag does not match its start tag",
+    "ERR_TAG_NOT_FINISHED": "the document ends before its elements do",
+    "ERR_UNDECLARED_ENTITY": _ENTITY,
+    "ERR_UNSUPPORTED_ENCODING": "the declared encoding is unknown",
+    "WAR_UNDECLARED_ENTITY": _ENTITY,
+}
+_LIMITS = ("ERR_RESOURCE_LIMIT", "ERR_ENTITY_LOOP")
+_parsers = threading.local()
+
+
+def forced_encoding(head: bytes, is_unicode: bool) -> str | None:
+    return "utf-8" if is_unicode or _SAYS_WIDE.match(head) else None
+
+
+def parse(data: bytes, encoding: str | None = None, keep_comments: bool = False) -> Element:
+    key = f"{encoding} {keep_comments}"
+    parser = getattr(_parsers, key, None)
+    if parser is None:
+        parser = etree.XMLParser(encoding=encoding, remove_comments=not keep_comments, **SAFE)
+        setattr(_parsers, key, parser)
+    try:
+        root: Element = etree.fromstring(data, parser)
+    except etree.XMLSyntaxError as error:
+        raise refusal(error) from None
+    check_log(parser.error_log)
+    return root
+
+
+def check_log(log: Iterable[Any]) -> None:
+    """lxml lets an undefined entity pass, and drops it, if a mere warning comes after it."""
+    for entry in log:
+        if entry.type_name.endswith("UNDECLARED_ENTITY"):
+            raise _refusal(entry.type_name, entry.line, entry.column)
+
+
+def refusal(error: etree.XMLSyntaxError) -> Refusal:
+    """libxml2's own words may quote the document, so only its error code is used."""
+    name = next((key for key, code in vars(etree.ErrorTypes).items() if code == error.code), "")
+    return _refusal(name, *error.position)
+
+
+def _refusal(name: str, line: int, column: int) -> Refusal:
+    place = f"line {line}, column {column}"
+    if name in _LIMITS:
+        return Refusal("too-large", place, "elements nest too deep, or entities expand too far")
+    cause = _CAUSES.get(name) or name.partition("_")[2].replace("_", " ").lower()
+    return Refusal("not-well-formed", place, f"the XML is not well-formed: {cause}")
+
+
+def local_name(element: Element) -> str:
+    """Empty for a processing instruction or comment."""
+    tag = element.tag
+    return tag.rpartition("}")[2] if isinstance(tag, str) else ""
+
+
+def is_blank(text: str | None) -> bool:
+    return not text or not text.strip(" \t\r\n")
+
+
+def misplaced_text(element: Element) -> Refusal:
+    cause = "text stands outside every field and component, where it has no position"
+    return Refusal("misplaced-text", f"line {element.sourceline}", cause)
