@@ -1,0 +1,83 @@
+"""hl7gw send"""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+from twisted.internet import task
+
+from gateway.cli import options
+from gateway.cli.inputs import Input, inputs
+from gateway.cli.report import Report, printable
+from gateway.codec.findings import Finding
+from gateway.codec.settings import Settings
+from gateway.mllp.outgoing import Outgoing, outgoing
+from gateway.server.address import Address
+from gateway.server.client import Client, ExchangeFailed
+from gateway.server.config import ClientTls, ConfigError
+from gateway.server.tls import client_options
+
+_PEM = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+@click.command("send")
+@click.argument("address", metavar="HOST:PORT")
+@click.argument("files", nargs=-1, type=options.INPUT)
+@click.option(
+    "--timeout",
+    type=click.FloatRange(0, min_open=True),
+    default=30.0,
+    show_default=True,
+    help="Seconds to wait for each reply.",
+)
+@click.option("--ca", type=_PEM, help="For mllps://, the authority to trust, not the system's.")
+@click.option("--certificate", type=_PEM, help="For mllps://, a client certificate.")
+@click.option("--key", type=_PEM, help="Its private key, if that is a file of its own.")
+def command(address: str, files: tuple[Path, ...], timeout: float, **tls: Path | None) -> None:
+    """Send each message over MLLP, and print each reply.
+
+    Write mllps://HOST:PORT for TLS. The exit status is 1 if a reply is negative or missing.
+    """
+    try:
+        scheme, _, rest = address.rpartition("://")
+        if scheme not in ("", "mllp", "mllps") or (scheme != "mllps" and any(tls.values())):
+            raise ValueError("write HOST:PORT, or mllps://HOST:PORT for TLS and its options")
+        peer = Address.parse(rest)
+        context = client_options(peer.host, ClientTls(**tls)) if scheme == "mllps" else None
+    except (ValueError, ConfigError) as error:
+        raise click.UsageError(str(error)) from None
+    report = Report()
+
+    async def send_all(reactor: Any) -> None:
+        client = Client(reactor, peer, context, timeout, any_reply=True)
+        for each, message in _messages(inputs(files), report):
+            try:
+                reply = await client.exchange(message.data, message.control_id, message.wants_reply)
+            except ExchangeFailed as error:
+                report.add(each.label, [Finding("error", "not-sent", message.position, str(error))])
+                break
+            if reply is not None:
+                _print(reply.data)
+                if reply.is_negative:
+                    cause = f"the reply is {reply.code}"
+                    report.add(each.label, [Finding("error", "rejected", message.position, cause)])
+        await client.close()
+        report.exit()
+
+    task.react(send_all)
+
+
+def _messages(sources: list[Input], report: Report) -> Iterator[tuple[Input, Outgoing]]:
+    for each in sources:
+        with report.refusals(each.label):
+            yield from ((each, message) for message in outgoing(each.chunks(), Settings()))
+
+
+def _print(reply: bytes) -> None:
+    lines = reply.splitlines()
+    if sys.stdout.isatty():
+        lines = [printable(line.decode(errors="backslashreplace")).encode() for line in lines]
+    sys.stdout.buffer.write(b"\n".join(lines) + b"\n")
+    sys.stdout.buffer.flush()

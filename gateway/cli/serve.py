@@ -1,0 +1,32 @@
+"""hl7gw serve"""
+
+from pathlib import Path
+
+import click
+
+from gateway.cli import SetupError
+from gateway.server.config import ConfigError, load_config
+from gateway.store import StoreError
+
+
+@click.command("serve")
+@click.option("--config", type=click.Path(path_type=Path), help="See docs/configuration.md.")
+@click.option("--check", is_flag=True, help="Only check the configuration.")
+def command(config: Path | None, check: bool) -> None:
+    """Run the gateway.
+
+    Without --config it listens on loopback: port 2575 forwards into ./outbox, port 2576 replies
+    with the translation, and 8575 is the admin port.
+    """
+    from gateway.server.service import Gateway
+
+    try:
+        gateway = Gateway(load_config(config))
+        if check:
+            for warning in gateway.warnings:
+                click.echo(f"warning: {warning}", err=True)
+            click.echo(f"{config or 'The default configuration'} is in order")
+        else:
+            gateway.run()
+    except (ConfigError, StoreError) as error:
+        raise SetupError(str(error)) from None

@@ -1,0 +1,114 @@
+"""Acknowledgements, in the encoding, dialect, delimiters and character set of the sender."""
+
+import os
+import re
+import time
+from collections.abc import Sequence
+
+from gateway.codec import charsets, pipe_text
+from gateway.codec.delimiters import UNDECLARED, Delimiters
+from gateway.codec.findings import Finding
+from gateway.codec.message import Message
+from gateway.codec.settings import Settings
+from gateway.codec.translator import write
+from gateway.mllp.framing import END, START
+from hl7db.versions import nearest
+
+_MAX_ERRORS = 10
+_MAX_REASON = 250
+_TABLE_0357 = {
+    "100": "Segment sequence error",
+    "101": "Required field missing",
+    "102": "Data type error",
+    "103": "Table value not found",
+    "200": "Unsupported message type",
+    "207": "Application internal error",
+}
+# Any other finding is about a value, which table 0357 calls a data type error.
+_CONDITIONS = {
+    **dict.fromkeys(("not-hl7", "not-well-formed", "misplaced-text", "wrong-count"), "100"),
+    **dict.fromkeys(
+        ("unexpected-segment", "local-segment", "missing-segment", "stray-line"), "100"
+    ),
+    "missing-field": "101",
+    "unknown-charset": "103",
+    "unknown-structure": "200",
+    **dict.fromkeys(("too-large", "store-failed", "receiver-failed", "internal-error"), "207"),
+}
+_PLACE = re.compile(r"([A-Z][A-Z0-9]{2})\[(\d+)\](?:-(\d+))?")
+_FRAME_BYTES = re.compile(f"[{(START + END).decode()}]")
+
+
+def acknowledgement(
+    header: Message, code: str, errors: Sequence[Finding], settings: Settings
+) -> bytes:
+    """The answer to the message with this `header`."""
+    delimiters, field = header.delimiters, header.header_field
+    version = header.version
+    event = header.header_components(9, 2)[1]
+    structure = "ACK" if header.header_components(9, 3)[2] else ""
+    msh = [
+        "MSH",
+        delimiters.declared,
+        *map(field, (5, 6, 3, 4)),
+        time.strftime("%Y%m%d%H%M%S%z"),
+        "",
+        _joined(delimiters.component, "ACK", event, structure),
+        os.urandom(10).hex().upper(),
+        field(11) or "P",
+        field(12) or "2.3.1",
+        *[""] * 5,
+        field(18),
+    ]
+    segments = [msh, ["MSA", code, field(10)]]
+    if errors:
+        reason = f"{errors[0].location}: {errors[0].message}"
+        segments[1].append(_text(reason, delimiters))
+        modern = header.encoding != "lstgrp" and nearest(version) >= "2.5"
+        segments += (_modern_errors if modern else _errors)(errors[:_MAX_ERRORS], delimiters)
+    text = "\r".join(_joined(delimiters.field, *segment) for segment in segments)
+    ack = Message(_FRAME_BYTES.sub(" ", text), delimiters, header.encoding)
+    ack.codec = "utf-8" if header.arrived_in in charsets.WIDE else header.arrived_in
+    return write(ack, header.encoding, settings._replace(strict=False)).data
+
+
+def _errors(errors: Sequence[Finding], delimiters: Delimiters) -> list[list[str]]:
+    """Up to version 2.4, one ERR holds every error in its first field."""
+    repeats = (
+        _joined(delimiters.component, *_place(error), _condition(error, delimiters.subcomponent))
+        for error in errors
+    )
+    return [["ERR", _joined(delimiters.repeat, *repeats)]]
+
+
+def _modern_errors(errors: Sequence[Finding], delimiters: Delimiters) -> list[list[str]]:
+    return [
+        [
+            *("ERR", "", _joined(delimiters.component, *_place(error))),
+            *(_condition(error, delimiters.component), "E", "", "", ""),
+            _text(error.message, delimiters),
+        ]
+        for error in errors
+    ]
+
+
+def _place(error: Finding) -> Sequence[str]:
+    found = _PLACE.search(error.location)
+    return found.groups("") if found else ("", "", "")
+
+
+def _condition(error: Finding, separator: str) -> str:
+    code = _CONDITIONS.get(error.code, "102")
+    return _joined(separator, code, _TABLE_0357[code], "HL70357")
+
+
+def _joined(separator: str, *parts: str) -> str:
+    return parts[0] if separator == UNDECLARED else separator.join(parts).rstrip(separator)
+
+
+def _text(text: str, delimiters: Delimiters) -> str:
+    """Our own words as a value. ASCII fits whatever character set the sender has."""
+    text = ascii(text[:_MAX_REASON].replace("\\", "/"))[1:-1].replace("\\'", "'")
+    if delimiters.escape == UNDECLARED:
+        return text.translate(dict.fromkeys(map(ord, delimiters[:5]), " "))
+    return pipe_text.finish(text, delimiters)

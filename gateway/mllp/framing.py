@@ -1,0 +1,107 @@
+"""MLLP frames: 0B, the message, 1C 0D.
+
+What lies between frames is skipped. A frame ends at a 1C that stands at a line's end or start, so
+a sender may leave out either CR, and a stray 1C inside a field does not cut a message short. Only
+when both CRs are missing is there nothing to see; `is_in_doubt` then asks the caller to wait a
+moment and call `settle`.
+
+Each byte is searched once, and the pieces are joined once, so time is linear.
+"""
+
+import re
+from typing import Literal, NamedTuple
+
+START, END = b"\x0b", b"\x1c"
+HEAD_SIZE = 64 * 1024
+"""How much of an oversized frame is kept, to find out whom to answer."""
+
+_LINE_ENDS = (b"\r", b"\n")
+_RESTART = re.compile(rb"\x0b(?=(?:MSH|FHS|BHS)[^\w\s]{3}|<\?xml)")
+
+
+class Frame(NamedTuple):
+    data: bytes
+    fault: Literal["", "too-large", "abandoned"] = ""
+    """Abandoned: its sender began another frame before ending it."""
+
+
+def frame(data: bytes) -> bytes:
+    return b"".join((START, data, END, b"\r"))
+
+
+def fits_in_frame(data: bytes) -> bool:
+    if END not in data and START not in data:
+        return True
+    return FrameReader(len(data)).feed(frame(data)) == [Frame(data)]
+
+
+class FrameReader:
+    def __init__(self, max_size: int) -> None:
+        self._max_size = max_size
+        self._pieces: list[bytes] = []
+        self._size = 0
+        self._last = b""
+        self.is_inside = False
+        self.is_in_doubt = False
+        """The last byte was a 1C that may end the frame."""
+
+    def feed(self, data: bytes) -> list[Frame]:
+        if self.is_in_doubt:
+            self.is_in_doubt, data = False, END + data
+        frames: list[Frame] = []
+        start = 0
+        while start < len(data):
+            if not self.is_inside:
+                start = data.find(START, start) + 1
+                if not start:
+                    break
+                self.is_inside = True
+            end = self._end(data, start)
+            self._keep(data[start:end])
+            if end == len(data) or self.is_in_doubt:
+                break
+            frames += self._finish()
+            start = end + 1
+        return frames
+
+    def settle(self) -> list[Frame]:
+        """Nothing has followed the doubtful 1C, so it was the end."""
+        was_in_doubt, self.is_in_doubt = self.is_in_doubt, False
+        return self._finish() if was_in_doubt else []
+
+    def _end(self, data: bytes, start: int) -> int:
+        end = data.find(END, start)
+        while end >= 0:
+            before = data[end - 1 : end] if end > start else self._last
+            after = data[end + 1 : end + 2]
+            if before in _LINE_ENDS or after in _LINE_ENDS or after == START:
+                return end
+            if not after:
+                self.is_in_doubt = True
+                return end
+            end = data.find(END, end + 1)
+        return len(data)
+
+    def _keep(self, piece: bytes) -> None:
+        if self._size <= self._max_size:
+            self._pieces.append(piece)
+            if self._size + len(piece) > self._max_size:
+                self._pieces = [self._head()]
+        self._size += len(piece)
+        self._last = piece[-1:] or self._last
+
+    def _head(self) -> bytes:
+        head, size = bytearray(), min(HEAD_SIZE, self._max_size)
+        for piece in self._pieces:
+            head += piece[: size - len(head)]
+        return bytes(head)
+
+    def _finish(self) -> list[Frame]:
+        data, too_large = b"".join(self._pieces), self._size > self._max_size
+        self._pieces, self._size, self._last, self.is_inside = [], 0, b"", False
+        if too_large:
+            return [Frame(data, "too-large")]
+        if START not in data:
+            return [Frame(data)]
+        *abandoned, data = _RESTART.split(data)
+        return [*(Frame(part, "abandoned") for part in abandoned if part.strip()), Frame(data)]

@@ -1,0 +1,41 @@
+"""The header of whatever arrived in a frame, so that even unreadable input can be answered."""
+
+import re
+from contextlib import suppress
+
+from gateway.codec.delimiters import STANDARD
+from gateway.codec.dialects import V2XML_NAMESPACE
+from gateway.codec.findings import Refusal
+from gateway.codec.message import Encoding, Message
+from gateway.codec.settings import Settings
+from gateway.codec.source import Source
+from gateway.mllp.framing import HEAD_SIZE
+
+_PIPE_HEADER = re.compile(rb"MSH[!-/:-@\[-`{-~][^\r\n]*")
+_XML_HEADER = re.compile(rb"<((?:\w+:)?MSH)[\s>].*?(?:</\1\s*>|\Z)", re.DOTALL)
+_XML_CONTROL_ID = re.compile(rb"<(?:\w+:)?MSH\.10(?:\s[^<>]*)?>([ !-%'-;=?-\[\]_-{}]+)<")
+_XML_PREFIX = re.compile(rb"(?<=[</])\w+:")
+
+
+def salvage_header(data: bytes, settings: Settings) -> Message:
+    """The MSH, or as much of one as can be found, in the encoding that the sender seems to use."""
+    head = data[:HEAD_SIZE]
+    settings = settings._replace(max_size=4 * HEAD_SIZE)
+    encoding: Encoding = "pipe"
+    control_id = ""
+    candidates: list[bytes | str] = []
+    if head.lstrip(b" \t\r\n\xef\xbb\xbf").startswith(b"<"):
+        encoding = "v2xml" if V2XML_NAMESPACE.encode() in head else "lstgrp"
+        if found := _XML_HEADER.search(head):
+            candidates = [b"<m>%s</m>" % _XML_PREFIX.sub(b"", found[0])]
+        if found := _XML_CONTROL_ID.search(head):
+            control_id = found[1].decode()
+    elif found := _PIPE_HEADER.search(head):
+        candidates = [found[0], found[0].decode("latin-1")]
+    header = Message(f"MSH|^~\\&||||||||{control_id}", STANDARD, encoding)
+    for candidate in candidates:
+        with suppress(Refusal):
+            header = next(Source.of(candidate).units(settings)).read(STANDARD)
+            break
+    header.encoding = encoding
+    return header

@@ -1,0 +1,44 @@
+"""What a receiver answered."""
+
+from typing import NamedTuple
+
+from gateway.codec.delimiters import STANDARD
+from gateway.codec.escapes import plain_text
+from gateway.codec.findings import Refusal
+from gateway.codec.message import Message
+from gateway.codec.settings import Settings
+from gateway.codec.source import Source
+from gateway.mllp.policy import NEGATIVE, POSITIVE
+
+
+class Reply(NamedTuple):
+    data: bytes
+    code: str = ""
+    """MSA-1, or empty if the reply cannot be read or has no MSA."""
+    control_id: str = ""
+    """MSA-2."""
+
+    @property
+    def is_positive(self) -> bool:
+        return self.code in POSITIVE
+
+    @property
+    def is_negative(self) -> bool:
+        return self.code in NEGATIVE
+
+
+def control_id(header: Message) -> str:
+    """MSH-10 as text, so that it compares equal across encodings and delimiters."""
+    return plain_text(header.header_field(10), header).strip()
+
+
+def read_reply(data: bytes) -> Reply:
+    try:
+        unit = next(unit for unit in Source.of(data).units(Settings()) if unit.name == "MSH")
+        message = unit.read(STANDARD)
+    except (Refusal, StopIteration):
+        return Reply(data)
+    for index in message.indexes("MSA"):
+        _, code, answered, *_ = *message.fields(index), "", ""
+        return Reply(data, code.strip().upper(), plain_text(answered, message).strip())
+    return Reply(data)

@@ -1,0 +1,1 @@
+"""The gateway on Twisted: listeners, delivery and the admin port."""

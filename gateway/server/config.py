@@ -1,0 +1,163 @@
+"""gateway.toml: its keys, their defaults, and errors that name the file and the key."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, Struct, field
+
+from gateway.codec.limits import MAX_SIZE, MEGABYTE
+from gateway.codec.message import Encoding
+from hl7db.delimited import decode
+
+_YEAR = 365 * 86400
+Seconds = Annotated[float, Meta(gt=0, le=_YEAR)]
+SecondsOrNever = Annotated[float, Meta(ge=0, le=_YEAR)]
+
+
+class ConfigError(Exception):
+    pass
+
+
+class _Table(Struct, forbid_unknown_fields=True, frozen=True):
+    pass
+
+
+class ServerTls(_Table, frozen=True):
+    certificate: Path
+    key: Path | None = None
+    client_ca: Path | None = None
+
+
+class ClientTls(_Table, frozen=True):
+    ca: Path | None = None
+    certificate: Path | None = None
+    key: Path | None = None
+
+
+class RouteConfig(_Table, frozen=True):
+    name: Annotated[str, Meta(pattern=r"^\w[\w .-]{0,63}\Z")]
+    listen: str = "127.0.0.1:2575"
+    mode: Literal["forward", "reply", "relay"] = "forward"
+    destination: str | None = None
+
+    to: Encoding | None = None
+    strict: bool = False
+    pretty: bool = False
+    charset: str | None = None
+    db: Path | None = None
+    local: Path | None = None
+    max_size_mb: Annotated[int, Meta(ge=1, le=256)] = MAX_SIZE // MEGABYTE
+
+    acknowledge: Literal["as-declared", "original"] = "as-declared"
+    resend_window: SecondsOrNever = 3600
+
+    reply_timeout: Seconds = 30
+    backoff: Seconds = 1
+    max_backoff: Seconds = 60
+    rejection_retries: Annotated[int, Meta(ge=0)] = 3
+    on_rejection: Literal["hold", "dead-letter"] = "hold"
+
+    allow: tuple[str, ...] | None = None
+    max_connections: Annotated[int, Meta(ge=1)] = 2000
+    idle_timeout: SecondsOrNever = 0
+    frame_timeout: Seconds = 60
+    tls: ServerTls | None = None
+    destination_tls: ClientTls | None = None
+
+
+class StoreConfig(_Table, frozen=True):
+    url: str = "sqlite:///state/gateway.db"
+    keep_days: Annotated[float, Meta(gt=0, le=36500)] = 30
+
+
+class AdminConfig(_Table, frozen=True):
+    listen: str = "127.0.0.1:8575"
+    tls: ServerTls | None = None
+
+
+class _File(_Table, frozen=True):
+    route: tuple[RouteConfig, ...] = ()
+    store: StoreConfig = field(default_factory=StoreConfig)
+    admin: AdminConfig | None = None
+
+
+class Config(Struct, frozen=True):
+    source: str
+    folder: Path
+    """Where relative paths start."""
+    routes: tuple[RouteConfig, ...]
+    store: StoreConfig
+    admin: AdminConfig | None
+
+    @contextmanager
+    def checking(self, key: str) -> Iterator[None]:
+        """Blame this key for any ValueError."""
+        try:
+            yield
+        except ValueError as error:
+            raise ConfigError(f"{self.source}: {key}: {error}") from None
+
+
+_DEFAULT_ROUTES = (
+    RouteConfig("outbox", destination="dir:outbox"),
+    RouteConfig("translate", listen="127.0.0.1:2576", mode="reply"),
+)
+_TABLES: dict[str, type[_Table]] = {
+    "": _File,
+    "route": RouteConfig,
+    "store": StoreConfig,
+    "admin": AdminConfig,
+    "tls": ServerTls,
+    "destination_tls": ClientTls,
+}
+
+
+def load_config(path: Path | None) -> Config:
+    if path is None:
+        source = "the default configuration"
+        return Config(source, Path.cwd(), _DEFAULT_ROUTES, StoreConfig(), AdminConfig())
+    folder = path.absolute().parent
+
+    def as_path(kind: type, value: Any) -> Path:
+        if not isinstance(value, str):
+            raise TypeError("Expected a path in quotes")
+        return folder / value
+
+    try:
+        tables = tomllib.loads(decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
+        file = msgspec.convert(tables, _File, dec_hook=as_path)
+    except OSError as error:
+        raise ConfigError(f"{path}: {error.strerror}") from None
+    except msgspec.ValidationError as error:
+        raise ConfigError(f"{path}: {_explained(str(error))}") from None
+    except ValueError as error:
+        raise ConfigError(f"{path}: {error}") from None
+    return Config(str(path), folder, file.route, file.store, file.admin)
+
+
+def _explained(error: str) -> str:
+    cause, _, place = error.partition(" - at `$.")
+    keys = re.findall(r"[a-z_]+", place)
+    place = re.sub(r"route\[(\d+)\]\.?", lambda found: f"route {int(found[1]) + 1}: ", place[:-1])
+    if unknown := re.search("unknown field `(.*)`", cause, re.DOTALL):
+        known = _TABLES[keys[-1] if keys else ""].__struct_fields__
+        close = difflib.get_close_matches(unknown[1], known, 1)
+        advice = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
+        cause = f"unknown key {unknown[1]!r}; {advice}"
+    elif cause.startswith("Invalid enum"):
+        info: Any = msgspec.inspect.type_info(RouteConfig)
+        kind = next(each.type for each in info.fields if each.name == keys[-1])
+        values = getattr(kind, "types", (kind,))[0].values
+        cause = f"{cause.split(maxsplit=3)[3]} is not one of {', '.join(values)}"
+    elif keys == ["route"] and "`array`" in cause:
+        cause = "write [[route]], with two pairs of brackets"
+    elif keys[-1:] == ["name"] and "regex" in cause:
+        cause = "expected up to 64 letters, digits, spaces, dots, dashes or underscores"
+    cause = cause.replace("Object missing required field", "missing key").replace("`", "'")
+    return f"{place.rstrip(': ')}: {cause}" if place else cause

@@ -1,0 +1,138 @@
+"""Delivery of one route's queue: in order, one message in flight, until the receiver takes it.
+
+All state is in the store. Each round records the last attempt and asks for the head of the queue,
+so a pause, skip or retry from another process takes effect by the next round.
+"""
+
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+from twisted.internet.threads import deferToThread
+
+from gateway.server import metrics
+from gateway.server.client import Client, ExchangeFailed
+from gateway.server.config import RouteConfig
+from gateway.server.log import log, log_fault
+from gateway.server.outbox import write_file
+from gateway.server.pause import Pause
+from gateway.server.route import Receiver, Route
+from gateway.server.store_thread import StoreThread
+from gateway.store import Database, StoreError, queue
+from gateway.store.database import Access
+from gateway.store.queue import Attempt, Head
+from gateway.store.schema import State
+
+POLL_SECONDS = 0.5
+_LONGEST_REPLY = 1 << 20
+
+
+def backoff(config: RouteConfig, tries: int) -> float:
+    """The wait after one more failure than `tries`."""
+    return float(min(config.backoff * 2 ** min(tries, 40), max(config.max_backoff, config.backoff)))
+
+
+class Courier:
+    def __init__(self, reactor: Any, route: Route, store: StoreThread) -> None:
+        self._route, self._config, self._store = route, route.config, store
+        self._pause = Pause(reactor)
+        self._is_stopping = self._is_backing_off = False
+        assert route.destination is not None
+        self._destination: Client | Path = (
+            Client(reactor, *route.destination, self._config.reply_timeout)
+            if isinstance(route.destination, Receiver)
+            else route.destination
+        )
+
+    def wake(self) -> None:
+        """Something was queued."""
+        if not self._is_backing_off:
+            self._pause.interrupt()
+
+    def stop(self) -> None:
+        self._is_stopping = True
+        self._pause.interrupt()
+
+    async def run(self) -> None:
+        attempt: Attempt | None = None
+        # Whoever restarts the gateway has probably mended something, so no back-off carries over.
+        now = float("inf")
+        while attempt or not self._is_stopping:
+            work = partial(_next_round, route=self._route.name, attempt=attempt, now=now)
+            try:
+                head = await self._store.run(Access.WRITE if attempt else Access.READ, work)
+                attempt = None
+            except StoreError:
+                head = None
+                if self._is_stopping:
+                    break
+            if self._is_stopping:
+                break
+            self._is_backing_off = isinstance(head, float)
+            if isinstance(head, Head):
+                attempt = await self._attempt(head)
+            else:
+                await self._pause.wait(
+                    min(head - time.time(), POLL_SECONDS) if head else POLL_SECONDS
+                )
+            now = time.time()
+        if isinstance(self._destination, Client):
+            self._destination.hang_up()
+
+    async def _attempt(self, head: Head) -> Attempt:
+        try:
+            attempt = await self._deliver(head)
+        except (ExchangeFailed, OSError) as error:
+            reason = (
+                f"{self._destination}: {error.strerror}"
+                if isinstance(error, OSError)
+                else str(error)
+            )
+            attempt = self._again(head, "failed", reason)
+        except Exception as error:
+            log_fault(error, route=self._route.name)
+            attempt = self._again(head, "failed", "an internal error")
+        metrics.DELIVERIES.labels(self._route.name, attempt.outcome).inc()
+        fields = {"route": self._route.name, "id": head.id}
+        if attempt.outcome == "delivered":
+            log("info", "delivered", **fields)
+        else:
+            log(
+                "warning",
+                f"delivery-{attempt.outcome}",
+                **fields,
+                state=attempt.state,
+                cause=attempt.reason,
+            )
+        return attempt
+
+    async def _deliver(self, head: Head) -> Attempt:
+        if isinstance(self._destination, Path):
+            await deferToThread(write_file, self._destination, head.file_name, head.translation)
+            return Attempt(head.id, time.time(), "delivered", "delivered")
+        reply = await self._destination.exchange(
+            head.translation, head.control_id, head.wants_reply
+        )
+        kept = reply.data[:_LONGEST_REPLY] if reply else None
+        if reply is None or reply.is_positive:
+            return Attempt(head.id, time.time(), "delivered", "delivered", reply=kept)
+        attempt = self._again(head, "rejected", f"the receiver answered {reply.code}")
+        if head.rejections < self._config.rejection_retries:
+            return attempt._replace(reply=kept)
+        state: State = "held" if self._config.on_rejection == "hold" else "dead"
+        return attempt._replace(reply=kept, state=state, due_at=0)
+
+    def _again(self, head: Head, outcome: Literal["failed", "rejected"], reason: str) -> Attempt:
+        now = time.time()
+        return Attempt(
+            head.id, now, outcome, "queued", reason, None, now + backoff(self._config, head.tries)
+        )
+
+
+def _next_round(
+    database: Database, route: str, attempt: Attempt | None, now: float
+) -> Head | float | None:
+    if attempt is not None:
+        queue.record(database, route, attempt)
+    return queue.head(database, route, now)

@@ -1,0 +1,38 @@
+"""One JSON object a line, on standard error. Callers pass ids and codes, never message text."""
+
+import sys
+import time
+import traceback
+from contextlib import suppress
+from typing import Any, Literal
+
+import msgspec
+from twisted.logger import ILogObserver
+from zope.interface import provider
+
+Level = Literal["info", "warning", "error"]
+
+
+def log(level: Level, event: str, **fields: object) -> None:
+    now = time.time()
+    stamp = f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(now))}.{int(now % 1 * 1000):03}Z"
+    line = msgspec.json.encode({"time": stamp, "level": level, "event": event, **fields})
+    # A full or closed log must not stop the messages.
+    with suppress(OSError):
+        sys.stderr.buffer.write(line + b"\n")
+        sys.stderr.buffer.flush()
+
+
+def log_fault(error: BaseException | None, **fields: object) -> None:
+    """A bug. An exception's own text may quote a message, so only its type and frames are kept."""
+    frames = traceback.extract_tb(error.__traceback__) if error else []
+    trace = [f"{frame.filename}:{frame.lineno}" for frame in frames[-6:]]
+    log("error", "internal-error", type=type(error).__name__, trace=trace, **fields)
+
+
+@provider(ILogObserver)
+def observe_twisted(event: Any) -> None:
+    if failure := event.get("log_failure"):
+        log_fault(failure.value)
+    elif event["log_level"].name in ("error", "critical"):
+        log("error", "library-error", source=event.get("log_namespace"))

@@ -1,0 +1,32 @@
+"""What /metrics shows. Labels hold names of routes and outcomes only."""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+REGISTRY = CollectorRegistry()
+ProcessCollector(registry=REGISTRY)
+
+
+def _counter(name: str, meaning: str, *labels: str) -> Counter:
+    return Counter(name, meaning, ("route", *labels), namespace="hl7gw", registry=REGISTRY)
+
+
+def _gauge(name: str, meaning: str, *labels: str) -> Gauge:
+    return Gauge(name, meaning, labels, namespace="hl7gw", registry=REGISTRY)
+
+
+FRAMES = _counter("frames", "Frames received, by what became of them.", "outcome")
+DELIVERIES = _counter("deliveries", "Delivery attempts, by outcome.", "outcome")
+TURNED_AWAY = _counter("connections_turned_away", "Connections closed at once.", "reason")
+CONNECTIONS = _gauge("connections", "Open connections from senders.", "route")
+QUEUE_DEPTH = _gauge("queue_depth", "Messages that wait for delivery.", "route")
+QUEUE_AGE = _gauge("queue_head_age_seconds", "Age of the oldest waiting message.", "route")
+DEAD_LETTERS = _gauge("dead_letters", "Messages that were given up.", "route")
+STORE_UP = _gauge("store_up", "1 while the store takes messages.")
+ANSWER_SECONDS = Histogram(
+    "answer_seconds",
+    "From a whole frame to its answer.",
+    ("route",),
+    namespace="hl7gw",
+    registry=REGISTRY,
+    buckets=(0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10),
+)

@@ -1,0 +1,157 @@
+"""What a route does with a frame: forward it, reply with its translation, or relay it."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from gateway.codec.findings import Finding
+from gateway.codec.message import Message
+from gateway.mllp.framing import Frame
+from gateway.mllp.header import salvage_header
+from gateway.mllp.policy import Verdict
+from gateway.server import metrics
+from gateway.server.client import Client, ExchangeFailed
+from gateway.server.intake import Intake, answer, take_in
+from gateway.server.log import log, log_fault
+from gateway.server.route import Receiver, Route
+from gateway.server.store_thread import StoreThread
+from gateway.server.workers import Workers
+from gateway.store import StoreError, queue
+from gateway.store.database import Access
+
+
+class Services(NamedTuple):
+    reactor: Any
+    workers: Workers
+    store: StoreThread
+    on_queued: Callable[[str], None]
+    """Called with a route's name."""
+
+
+class Handled(NamedTuple):
+    outcome: str
+    reply: bytes | None
+    message_id: int | None = None
+
+
+class Mode:
+    """One for each connection."""
+
+    def __init__(self, services: Services, route: Route, peer: str) -> None:
+        self._services, self._route, self._peer = services, route, peer
+        self._rules = route.rules
+
+    async def respond(self, frame: Frame) -> bytes | None:
+        started = time.perf_counter()
+        codes: list[str] = []
+        try:
+            intake = await self._services.workers.run(len(frame.data), take_in, frame, self._rules)
+            codes = sorted({finding.code for finding in intake.entries[0].findings})
+            handled = await self._handle(frame, intake)
+        except Exception as error:
+            log_fault(error, route=self._route.name)
+            handled = self._internal_error(frame)
+        name = self._route.name
+        metrics.FRAMES.labels(name, handled.outcome).inc()
+        metrics.ANSWER_SECONDS.labels(name).observe(time.perf_counter() - started)
+        log(
+            "warning" if handled.outcome in ("refused", "failed") else "info",
+            handled.outcome,
+            route=name,
+            peer=self._peer,
+            id=handled.message_id,
+            bytes=len(frame.data),
+            findings=codes,
+        )
+        # Its sender has moved on, and would take an answer for the next frame's.
+        return None if frame.fault == "abandoned" else handled.reply
+
+    def close(self) -> None:
+        """The connection has gone."""
+
+    async def _handle(self, frame: Frame, intake: Intake) -> Handled:
+        raise NotImplementedError
+
+    def _refused(self, intake: Intake) -> Handled:
+        return Handled("refused", answer(intake.header, intake.verdict, intake.errors, self._rules))
+
+    def _failed(self, header: Message, code: str, cause: str) -> Handled:
+        errors = [Finding("error", code, "gateway", cause)]
+        return Handled("failed", answer(header, Verdict.FAILED, errors, self._rules))
+
+    def _internal_error(self, frame: Frame) -> Handled:
+        cause = "an internal error; the message was not taken"
+        try:
+            return self._failed(
+                salvage_header(frame.data, self._rules.settings), "internal-error", cause
+            )
+        except Exception:
+            return self._failed(salvage_header(b"", self._rules.settings), "internal-error", cause)
+
+
+class Reply(Mode):
+    async def _handle(self, frame: Frame, intake: Intake) -> Handled:
+        if intake.errors:
+            return self._refused(intake)
+        return Handled("translated", intake.entries[0].translation)
+
+
+class Forward(Mode):
+    async def _handle(self, frame: Frame, intake: Intake) -> Handled:
+        ack = answer(intake.header, intake.verdict, intake.errors, self._rules)
+        first, *others = intake.entries
+        entries = [first._replace(original=frame.data), *others]
+        sent = None if frame.fault == "abandoned" else ack
+        arrival = queue.Arrival(
+            self._route.name, self._peer, time.time(), intake.digest, sent, entries
+        )
+        work = partial(queue.store, arrival=arrival, resend_window=self._route.config.resend_window)
+        try:
+            stored = await self._services.store.run(Access.DURABLE, work)
+        except StoreError:
+            if intake.errors:
+                return Handled("refused", ack)
+            return self._failed(
+                intake.header, "store-failed", "the message could not be stored; send it again"
+            )
+        if intake.errors:
+            return Handled("refused", ack, stored.id)
+        self._services.on_queued(self._route.name)
+        return Handled("resent" if stored.is_resend else "accepted", ack, stored.id)
+
+
+class Relay(Mode):
+    def __init__(self, services: Services, route: Route, peer: str) -> None:
+        super().__init__(services, route, peer)
+        assert isinstance(route.destination, Receiver)
+        timeout = route.config.reply_timeout
+        self._client = Client(services.reactor, *route.destination, timeout, any_reply=True)
+
+    def close(self) -> None:
+        self._client.hang_up()
+
+    async def _handle(self, frame: Frame, intake: Intake) -> Handled:
+        if intake.errors:
+            return self._refused(intake)
+        request, header = intake.entries[0], intake.header
+        try:
+            reply = await self._client.exchange(
+                request.translation, request.control_id, request.wants_reply
+            )
+        except ExchangeFailed as error:
+            return self._failed(header, "receiver-failed", f"the receiver at {error}")
+        if reply is None:
+            return Handled("relayed", None)
+        settings = self._rules.settings._replace(strict=False)
+        back = self._rules._replace(to=header.encoding, settings=settings, mode="reply")
+        translated = await self._services.workers.run(
+            len(reply.data), take_in, Frame(reply.data), back
+        )
+        if translated.errors:
+            cause = f"the receiver's answer cannot be translated: {translated.errors[0].message}"
+            return self._failed(header, "receiver-failed", cause)
+        return Handled("relayed", translated.entries[0].translation)
+
+
+MODES: dict[str, type[Mode]] = {"forward": Forward, "reply": Reply, "relay": Relay}

@@ -1,0 +1,102 @@
+"""A route's configuration, checked and turned into what the server works with."""
+
+import ipaddress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gateway.codec import charsets
+from gateway.codec.limits import MEGABYTE
+from gateway.codec.settings import Settings
+from gateway.server import tls
+from gateway.server.address import Address
+from gateway.server.config import Config, ConfigError, RouteConfig
+from gateway.server.intake import Rules
+
+
+class Receiver(NamedTuple):
+    address: Address
+    tls: Any
+
+
+class Route:
+    def __init__(self, config: Config, own: RouteConfig) -> None:
+        self.name, self.config = own.name, own
+
+        def checking(key: str) -> Any:
+            return config.checking(f"route {own.name!r}: {key}")
+
+        with checking("listen"):
+            self.address = Address.to_listen_on(own.listen)
+        with checking("allow"):
+            if own.allow == ():
+                raise ValueError("an empty list would let nobody in; leave the key out for all")
+            self._allowed = [ipaddress.ip_network(each) for each in own.allow or ()]
+        with checking("tls"):
+            self.tls = own.tls and tls.server_options(own.tls)
+        with checking("destination"):
+            self.destination = _destination(own, config.folder)
+        with checking("destination_tls"):
+            if str(own.destination).startswith("mllps://") and isinstance(
+                self.destination, Receiver
+            ):
+                options = tls.client_options(self.destination.address.host, own.destination_tls)
+                self.destination = self.destination._replace(tls=options)
+            elif own.destination_tls:
+                raise ValueError("has no effect unless the destination starts with mllps://")
+        with checking("charset"):
+            codec = charsets.user_codec(own.charset) if own.charset else None
+        size = own.max_size_mb * MEGABYTE
+        settings = Settings(own.strict, own.pretty, codec, own.db, own.local, size)
+        with checking("db or local"):
+            settings.definitions  # noqa: B018 (loading them checks them)
+        self.rules = Rules(own.name, own.mode, own.to, settings, own.acknowledge == "original")
+
+    def allows(self, host: str) -> bool:
+        address = ipaddress.ip_address(host.partition("%")[0])
+        address = getattr(address, "ipv4_mapped", None) or address
+        return not self._allowed or any(address in network for network in self._allowed)
+
+    def warnings(self) -> list[str]:
+        plain = [self.address] if self.tls is None else []
+        if isinstance(self.destination, Receiver) and self.destination.tls is None:
+            plain.append(self.destination.address)
+        return [
+            f"route {self.name!r} carries patient data in plain text on {address}; use TLS"
+            for address in plain
+            if not address.is_loopback
+        ]
+
+
+def routes(config: Config) -> list[Route]:
+    if not config.routes:
+        raise ConfigError(f"{config.source}: there is no [[route]]")
+    found: list[Route] = []
+    for own in config.routes:
+        route = Route(config, own)
+        with config.checking(f"route {route.name!r}"):
+            for other in found:
+                if other.name == route.name:
+                    raise ValueError("name: two routes have it")
+                if other.address == route.address and route.address.port:
+                    raise ValueError(f"listen: route {other.name!r} has {route.address} too")
+            if (
+                isinstance(route.destination, Receiver)
+                and route.destination.address == route.address
+            ):
+                raise ValueError("destination: the route would send to itself")
+        found.append(route)
+    return found
+
+
+def _destination(own: RouteConfig, folder: Path) -> Receiver | Path | None:
+    scheme, _, rest = (own.destination or "").partition(":")
+    if own.mode == "reply":
+        if own.destination:
+            raise ValueError("a route in reply mode has none")
+        return None
+    if scheme in ("mllp", "mllps") and rest.startswith("//"):
+        return Receiver(Address.parse(rest[2:]), None)
+    if scheme == "dir" and rest and own.mode == "forward":
+        return folder / rest
+    folders = " or dir:PATH" if own.mode == "forward" else ""
+    raise ValueError(f"{own.mode} mode needs mllp://HOST:PORT or mllps://HOST:PORT{folders}")

@@ -1,0 +1,88 @@
+"""TLS 1.2 or later, in both directions. The libraries load only if a route uses it."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from gateway.server.config import ClientTls, ServerTls
+
+_CERTIFICATE = re.compile(rb"-----BEGIN CERTIFICATE-----.+?-----END CERTIFICATE-----", re.DOTALL)
+
+
+def server_options(files: ServerTls) -> Any:
+    from twisted.internet import ssl
+
+    with _clear_errors():
+        options = ssl.CertificateOptions(
+            trustRoot=_trust(files.client_ca),
+            raiseMinimumTo=ssl.TLSVersion.TLSv1_2,
+            **_identity(files.certificate, files.key),
+        )
+        options.getContext()
+    return options
+
+
+def client_options(host: str, files: ClientTls | None) -> Any:
+    """The receiver's certificate must be for `host`."""
+    from twisted.internet import ssl
+
+    files = files or ClientTls()
+    if files.key and not files.certificate:
+        raise ValueError("a key needs its certificate")
+    with _clear_errors():
+        extra = _identity(files.certificate, files.key) if files.certificate else {}
+        extra["raiseMinimumTo"] = ssl.TLSVersion.TLSv1_2
+        if files.certificate:
+            ssl.CertificateOptions(**extra).getContext()
+        return ssl.optionsForClientTLS(host, _trust(files.ca), extraCertificateOptions=extra)
+
+
+def _identity(certificate: Path, key: Path | None) -> dict[str, Any]:
+    from OpenSSL import crypto
+
+    own, *chain = (each.original for each in _certificates(certificate))
+    try:
+        # With a password given, an encrypted key fails rather than prompts.
+        private = crypto.load_privatekey(
+            crypto.FILETYPE_PEM, (key or certificate).read_bytes(), b""
+        )
+    except crypto.Error:
+        raise ValueError(f"{key or certificate} holds no unencrypted private key in PEM") from None
+    return {"privateKey": private, "certificate": own, "extraCertChain": chain}
+
+
+def _trust(authorities: Path | None) -> Any:
+    from twisted.internet import ssl
+
+    return authorities and ssl.trustRootFromCertificates(_certificates(authorities))
+
+
+def _certificates(path: Path) -> list[Any]:
+    from twisted.internet import ssl
+
+    blocks = _CERTIFICATE.findall(path.read_bytes())
+    if not blocks:
+        raise ValueError(f"{path} holds no certificate in PEM")
+    return [ssl.Certificate.loadPEM(block) for block in blocks]
+
+
+@contextmanager
+def _clear_errors() -> Iterator[None]:
+    from OpenSSL import SSL, crypto
+
+    try:
+        yield
+    except OSError as error:
+        raise ValueError(f"{error.filename}: {error.strerror}") from None
+    except (SSL.Error, crypto.Error) as error:
+        raise ValueError(f"the certificate or key cannot be used: {reason(error)}") from None
+
+
+def reason(error: BaseException | None) -> str:
+    """OpenSSL reports a list of (library, function, reason)."""
+    details = error.args[0] if error and error.args else ""
+    if isinstance(details, list) and details:
+        return str(details[-1][-1])
+    return "the certificate is for another host" if "Verification" in type(error).__name__ else ""

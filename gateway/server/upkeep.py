@@ -1,0 +1,50 @@
+"""The store's upkeep: finding out that it has recovered, and purging what is old."""
+
+import time
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from gateway.server.log import log
+from gateway.server.pause import Pause
+from gateway.server.store_thread import StoreThread
+from gateway.store import StoreError, queue
+from gateway.store.database import Access
+
+_ROUND_SECONDS = 1
+_PURGE_SECONDS = 600
+# A nearly full disk may take a few bytes, and still no message.
+_PROBE_BYTES = 256 * 1024
+
+
+class Upkeep:
+    def __init__(self, clock: Any, store: StoreThread, keep_seconds: float) -> None:
+        self._store, self._keep_seconds = store, keep_seconds
+        self._pause = Pause(clock)
+        self._is_stopping = False
+
+    def stop(self) -> None:
+        self._is_stopping = True
+        self._pause.interrupt()
+
+    async def run(self) -> None:
+        purged_at = 0.0
+        while not self._is_stopping:
+            with suppress(StoreError):
+                # Purging comes first, since it may be what makes room.
+                if time.time() - purged_at > min(self._keep_seconds, _PURGE_SECONDS):
+                    purged_at = time.time()
+                    await self._purge()
+                if self._store.failure:
+                    await self._store.run(Access.DURABLE, partial(queue.probe, size=_PROBE_BYTES))
+            await self._pause.wait(_ROUND_SECONDS)
+
+    async def _purge(self) -> None:
+        """In small steps, between which messages get their commits."""
+        work = partial(queue.purge, before=time.time() - self._keep_seconds)
+        total, count = 0, queue.PURGE_STEP
+        while count == queue.PURGE_STEP and not self._is_stopping:
+            count = await self._store.run(Access.WRITE, work)
+            total += count
+        if total:
+            log("info", "purged", messages=total)

@@ -1,0 +1,18 @@
+"""The queue, in SQL. `queue` is what the server does with it; `operations`, what people do."""
+
+from pathlib import Path
+
+from gateway.store.database import Database, StoreError
+from gateway.store.sqlite import Sqlite
+
+__all__ = ["Database", "StoreError", "database_at"]
+
+_SQLITE = "sqlite:///"
+
+
+def database_at(url: str, base: Path) -> Database:
+    """The store that `url` names, not yet opened. A relative path starts at `base`."""
+    path = url.removeprefix(_SQLITE)
+    if not url.startswith(_SQLITE) or path in ("", ":memory:"):
+        raise ValueError("expected sqlite:///PATH")
+    return Sqlite(base / path)

@@ -1,0 +1,87 @@
+"""The store's format. A change to it needs a new FORMAT, and a migration from every earlier one."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Literal, get_args
+
+from gateway.store.database import Database, StoreError
+
+FORMAT = 1
+
+State = Literal["queued", "held", "delivered", "dead", "skipped", "refused", "batch"]
+STATES: tuple[State, ...] = get_args(State)
+WAITING = "state IN ('queued', 'held')"
+
+# Bodies stand apart, so that a change of state does not rewrite them.
+_TABLES = """
+CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE routes (name TEXT PRIMARY KEY, paused INTEGER NOT NULL DEFAULT 0);
+CREATE TABLE messages (
+    id {serial},
+    route TEXT NOT NULL,
+    state TEXT NOT NULL,
+    received_at DOUBLE PRECISION NOT NULL,
+    settled_at DOUBLE PRECISION,
+    peer TEXT NOT NULL,
+    digest {bytes},
+    message_type TEXT NOT NULL,
+    control_id TEXT NOT NULL,
+    suffix TEXT NOT NULL,
+    wants_reply INTEGER NOT NULL,
+    tries INTEGER NOT NULL DEFAULT 0,
+    rejections INTEGER NOT NULL DEFAULT 0,
+    due_at DOUBLE PRECISION NOT NULL DEFAULT 0,
+    reason TEXT NOT NULL DEFAULT ''
+);
+CREATE INDEX messages_waiting ON messages (route, id) WHERE {waiting};
+CREATE INDEX messages_digest ON messages (digest) WHERE digest IS NOT NULL;
+CREATE INDEX messages_kind ON messages (route, state, message_type, id);
+CREATE INDEX messages_control_id ON messages (control_id, id);
+CREATE INDEX messages_received ON messages (received_at);
+CREATE TABLE bodies (
+    message_id {key} PRIMARY KEY REFERENCES messages ON DELETE CASCADE,
+    findings TEXT NOT NULL,
+    ack {bytes},
+    translation {bytes} NOT NULL,
+    original {bytes} NOT NULL
+);
+CREATE TABLE patients (
+    message_id {key} NOT NULL REFERENCES messages ON DELETE CASCADE,
+    patient_id TEXT NOT NULL,
+    PRIMARY KEY (message_id, patient_id)
+){clustered};
+CREATE INDEX patients_id ON patients (patient_id, message_id);
+CREATE TABLE attempts (
+    message_id {key} NOT NULL REFERENCES messages ON DELETE CASCADE,
+    at DOUBLE PRECISION NOT NULL,
+    outcome TEXT NOT NULL,
+    reason TEXT NOT NULL,
+    reply {bytes}
+);
+CREATE INDEX attempts_message ON attempts (message_id);
+CREATE TABLE audit (
+    id {serial},
+    at DOUBLE PRECISION NOT NULL,
+    actor TEXT NOT NULL,
+    action TEXT NOT NULL,
+    route TEXT,
+    message_id {key}
+)
+"""
+
+
+def create(database: Database, words: Mapping[str, str]) -> None:
+    """`words` are the database's own for the types that differ."""
+    for statement in _TABLES.format(waiting=WAITING, **words).split(";"):
+        database.execute(statement)
+    # Delivered files start with this, so that a new store's never replace an old one's.
+    born = datetime.now(UTC).strftime("%Y%m%dT%H%M%S%f")
+    database.execute("INSERT INTO facts VALUES ('born', ?), ('probe', '')", (born,))
+
+
+def check_format(database: Database, found: int) -> None:
+    if found > FORMAT:
+        raise StoreError(
+            f"{database.name} has store format {found}, which is newer than this release's"
+            f" {FORMAT}; upgrade the gateway"
+        )

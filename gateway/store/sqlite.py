@@ -1,0 +1,136 @@
+"""SQLite as the store: one file, readable by its owner alone, and one gateway at a time."""
+
+import fcntl
+import os
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from gateway.store import schema
+from gateway.store.database import Access, StoreError
+
+_WORDS = {
+    "serial": "INTEGER PRIMARY KEY AUTOINCREMENT",
+    "key": "INTEGER",
+    "bytes": "BLOB",
+    "clustered": " WITHOUT ROWID",
+}
+_PRAGMAS = (
+    "journal_mode = WAL",
+    "foreign_keys = ON",
+    "secure_delete = ON",
+    "fullfsync = ON",
+    "journal_size_limit = 16777216",
+)
+_SECONDS_TO_WAIT_FOR_A_LOCK = 3
+
+
+class Sqlite:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.name = str(path)
+        self._connection: sqlite3.Connection | None = None
+        self._inode = 0
+        self._durable: bool | None = None
+        self._lock: int | None = None
+
+    def open(self, create: bool) -> None:
+        if not create and not self._path.exists():
+            raise StoreError(f"{self.name} does not exist; `hl7gw serve` makes it")
+        with self.transaction(Access.READ):
+            pass
+
+    def claim(self) -> None:
+        with self._translated_errors():
+            self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            lock = os.open(f"{self._path.resolve()}.lock", os.O_CREAT | os.O_RDWR, 0o600)
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                os.close(lock)
+                raise StoreError(f"{self.name} is in use by another gateway") from None
+            self._lock = lock
+
+    def leads(self, route: str) -> bool:
+        return self._lock is not None
+
+    @contextmanager
+    def transaction(self, access: Access) -> Iterator[None]:
+        with self._translated_errors():
+            connection = self._connection or self._connect()
+            durable = access is Access.DURABLE
+            if access and durable != self._durable:
+                connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+                self._durable = durable
+            connection.execute("BEGIN IMMEDIATE" if access else "BEGIN")
+            try:
+                yield
+            except BaseException:
+                connection.rollback()
+                raise
+            connection.commit()
+            # SQLite would go on writing into a file that no longer has a name.
+            if durable and self._path.stat().st_ino != self._inode:
+                raise sqlite3.OperationalError("the file was replaced")
+
+    def execute(self, sql: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        assert self._connection is not None
+        return self._connection.execute(sql, parameters).fetchall()
+
+    def close(self) -> None:
+        self._disconnect()
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+
+    @contextmanager
+    def _translated_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError) as error:
+            self._disconnect()
+            raise StoreError(f"{self.name}: {getattr(error, 'strerror', None) or error}") from None
+
+    def _disconnect(self) -> None:
+        connection, self._connection, self._durable = self._connection, None, None
+        if connection is not None:
+            with suppress(sqlite3.Error):
+                connection.close()
+
+    def _connect(self) -> sqlite3.Connection:
+        if not self._path.exists():
+            self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # SQLite gives its journals the mode of this file.
+            self._path.touch(mode=0o600)
+        status = self._path.stat()
+        self._inode = status.st_ino
+        connection = self._connection = sqlite3.connect(
+            self._path, _SECONDS_TO_WAIT_FOR_A_LOCK, isolation_level=None, check_same_thread=False
+        )
+        try:
+            is_new = self._is_new()
+            if status.st_mode & 0o077:
+                self._path.chmod(0o600)
+            for pragma in _PRAGMAS:
+                self.execute(f"PRAGMA {pragma}")
+            if is_new:
+                self.execute("BEGIN IMMEDIATE")
+                if self._is_new():
+                    schema.create(self, _WORDS)
+                    self.execute(f"PRAGMA user_version = {schema.FORMAT}")
+                connection.commit()
+        except StoreError:
+            self._disconnect()
+            raise
+        return connection
+
+    def _is_new(self) -> bool:
+        [(found, tables)] = self.execute(
+            "SELECT user_version, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version"
+        )
+        schema.check_format(self, found)
+        if tables and not found:
+            raise StoreError(f"{self.name} is some other program's database")
+        return not found
