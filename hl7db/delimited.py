@@ -12,7 +12,7 @@ from hl7db.model import ExtractError
 
 _SEPARATORS = "\t,;"
 _SNIFFED_LINES = 20
-_NUMBER = re.compile(r"([0-9]{1,9})(?:[.,]0*)?")
+_NUMBER = re.compile(r"[0-9]{1,9}(?:[.,][0-9]*)?(?:[Ee]\+?0?[0-9])?")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 # Access writes -1, and both programs translate their words for true and false.
 _FLAGS = {
@@ -35,10 +35,14 @@ class Row(NamedTuple):
 
     def number(self, column: int) -> int:
         """An empty cell is zero, as a null table number is."""
-        match = _NUMBER.fullmatch(self.cells[column] or "0")
-        if not match:
+        cell = self.cells[column] or "0"
+        if cell.isdecimal() and len(cell) < 10:
+            return int(cell)
+        # Access writes 1.00, and Excel 1E+00; but 1.000 may mean a thousand.
+        is_number = _NUMBER.fullmatch(cell) and not re.search(r"[.,][0-9]{3}$", cell)
+        if not is_number or (value := round(float(cell.replace(",", ".")), 6)) % 1:
             raise self.bad_cell(column, "a whole number")
-        return int(match[1])
+        return int(value)
 
     def flag(self, column: int) -> bool:
         # The standard's own tables add the most repeats allowed: Y/3.
@@ -95,8 +99,13 @@ def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
         raise ExtractError(f"{path}: {cause}") from None
     except csv.Error as error:
         raise ExtractError(f"{path}: a quotation mark is never closed ({error})") from None
-    width = len(columns)
-    order = _take_header(rows, columns)
+    header = _take_header(rows)
+    # With the usual names in the header, columns may stand anywhere and among others.
+    by_name = all(column.lower() in header for column in columns)
+    order = [header.index(name.lower()) if by_name else at for at, name in enumerate(columns)]
+    width = len(header) if by_name else len(columns)
+    if header and len(header) < len(columns):
+        raise ExtractError(f"{path}: the header lacks some of the columns {', '.join(columns)}")
     table = []
     for line, cells in rows:
         is_short = len(cells) < width
@@ -110,17 +119,12 @@ def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
     return table
 
 
-def _take_header(rows: list[tuple[int, list[str]]], columns: Sequence[str]) -> Sequence[int]:
-    """Remove the header and any title above it, and return where each column stands."""
-    in_order = range(len(columns))
+def _take_header(rows: list[tuple[int, list[str]]]) -> list[str]:
+    """Remove the header and any title above it, and return its names in lower case."""
     first = next((index for index, (_, cells) in enumerate(rows) if any(cells[1:])), None)
-    if first is None:
-        return in_order
-    names = [cell.lower() for cell in rows[first][1]]
-    wanted = [column.lower() for column in columns]
-    if sorted(names[: len(wanted)]) == sorted(wanted):
-        del rows[: first + 1]
-        return [names.index(column) for column in wanted]
-    if names[1] and not any(map(_NUMBER.fullmatch, names)) and len(names[1]) > 2:
-        del rows[: first + 1]
-    return in_order
+    names = [] if first is None else [cell.lower() for cell in rows[first][1]]
+    # Every data row has a number, but for a primitive type's, which has two cells at most.
+    if first is None or any(map(_NUMBER.fullmatch, names)) or sum(map(bool, names)) < 3:
+        return []
+    del rows[: first + 1]
+    return names

@@ -66,8 +66,8 @@ def overlay(base: Database, folder: Path, foreign_types: Collection[str] = ()) -
     The rows may also name `foreign_types`, which another version defines.
     """
     rows = {name: _rows(folder, name) for name in COLUMNS if (folder / name).exists()}
-    if not rows:
-        raise ExtractError(f"{folder}: holds none of {', '.join(COLUMNS)}")
+    if not any(rows.values()):
+        raise ExtractError(f"{folder}: has no rows in any of {', '.join(COLUMNS)}")
     return _build(base, rows, foreign_types)
 
 
@@ -91,6 +91,8 @@ def _bundled() -> Database:
 
 def _complete(folder: Path) -> Database:
     rows = {name: _rows(folder, name) for name in COLUMNS}
+    for name in (name for name in COLUMNS if not rows[name]):
+        raise ExtractError(f"{folder / name}: has no rows")
     return _build(Database(VERSION, {}, {}, {}, events(VERSION)), rows, ())
 
 

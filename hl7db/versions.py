@@ -80,6 +80,9 @@ def _run(structure: str, group: str, entry: Sequence[Any]) -> Run:
     items: list[Run | str] = []
     for name, inner, (least, most), kind in entry[1]:
         item: Run | str = name
+        if name == "MSH" and items:
+            # 2.6's QBP_Qnn has its response appended.
+            break
         if name == _ANY:
             item, least, most = ANY_SEGMENT, 0, -1
         elif kind == "GRP":

@@ -7,6 +7,8 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
+import click
+
 from gateway.codec.findings import Refusal
 from gateway.codec.limits import MEGABYTE
 
@@ -55,6 +57,8 @@ def inputs(arguments: Sequence[Path], but_not: Path | None = None) -> list[Input
             found += (Input(path, path.relative_to(argument)) for path in _files(argument, but_not))
         else:
             found.append(Input(argument, Path(argument.name)))
+    if not found:
+        raise click.UsageError("the folders hold no files")
     return found
 
 

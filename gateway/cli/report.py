@@ -17,6 +17,10 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 class Report:
     def __init__(self, as_json: bool = False) -> None:
         self._as_json = as_json
@@ -37,6 +41,10 @@ class Report:
             yield
         except Refusal as refusal:
             self.add(file, [refusal.finding])
+
+    def summary(self, files: int) -> str:
+        counts = {"file": files, "error": self.counts["error"], "warning": self.counts["warning"]}
+        return "Checked {}: {}, {}".format(*(counted(n, noun) for noun, n in counts.items()))
 
     def exit(self) -> NoReturn:
         sys.exit(1 if self.counts["error"] else 0)

@@ -48,8 +48,6 @@ def command(
     if split and path is None:
         raise click.UsageError("--split needs -o FOLDER")
     sources = inputs(files, but_not=path)
-    if not sources:
-        raise click.UsageError("the folders hold no files")
     several = split or len(files) > 1 or any(file.is_dir() for file in files)
     if several and path is not None and path.is_file():
         raise click.UsageError(f"there are several outputs, so -o needs a folder; {path} is a file")

@@ -23,6 +23,9 @@ class Delimiters(NamedTuple):
         separators = (self.component, self.subcomponent)[depth - 1 :]
         return "".join(separators).replace(UNDECLARED, "")
 
+    def between_parts(self, depth: int) -> str:
+        return {1: self.component, 2: self.subcomponent}.get(depth, UNDECLARED)
+
     def escape_codes(self) -> dict[str, str]:
         """From the letter in an escape to the declared delimiter that it stands for."""
         codes = zip("FSRET", self[:5], strict=True)

@@ -59,6 +59,12 @@ class Dialect:
                 field.wrap_in_list()
         return slot
 
+    @staticmethod
+    def value_type(name: str, fields: list[str]) -> str:
+        """What a segment's own fields say that the type of its varying field is."""
+        naming = VARYING[name][1] if name in VARYING else len(fields)
+        return fields[naming] if naming < len(fields) else ""
+
     def grammar(self, structure: str) -> Grammar:
         grammar = self._grammars.get(structure)
         if grammar is None:

@@ -78,6 +78,10 @@ class Message:
         """PID[2] for the second PID; the line's number for what is not a segment."""
         return self._places[index]
 
+    def field_place(self, index: int, position: int, repeat: int = 1) -> str:
+        """PID[1]-3, and PID[1]-3[2] for its second repeat."""
+        return f"{self._places[index]}-{position}" + (f"[{repeat}]" if repeat > 1 else "")
+
     @cached_property
     def _places(self) -> list[str]:
         numbered = enumerate(self.text.split("\r"), self.first_line)

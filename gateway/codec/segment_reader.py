@@ -115,7 +115,7 @@ class _Reader:
 
     def _unparsed(self, element: Element) -> str:
         line = exact_text(element)
-        name = line[:4].removesuffix(self._delimiters.field)
+        name = line.lstrip("\x0b\x1c")[:4].removesuffix(self._delimiters.field)
         as_segment = SEGMENT_NAME.fullmatch(name) and name not in self._dialect.reserved | HEADERS
         if as_segment or _BOUNDARY.match(line) or "\r" in line or "\n" in line:
             cause = f"{UNPARSED} holds a segment or a line break, and would break out of its place"

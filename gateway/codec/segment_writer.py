@@ -1,6 +1,6 @@
 """One pipe line as XML. Most fields are plain, and are written straight from the slot's tags."""
 
-from gateway.codec.dialects import VARYING, Dialect
+from gateway.codec.dialects import Dialect
 from gateway.codec.escapes import exact_xml, has_forbidden, unescaper
 from gateway.codec.limits import MAX_POSITION, too_many_parts
 from gateway.codec.message import HEADERS, UNPARSED, Message
@@ -45,11 +45,7 @@ class SegmentWriter:
             return
         separator, component, repeat, escape, subcomponent, _, _ = self._delimiters
         values = line.rstrip(separator).split(separator, MAX_POSITION + 1)
-        if name in VARYING:
-            naming = VARYING[name][1]
-            segment = self._dialect.segment(name, values[naming] if naming < len(values) else "")
-        else:
-            segment = self._dialect.segment(name)
+        segment = self._dialect.segment(name, self._dialect.value_type(name, values))
         append = self._out.append
         append(segment.open)
         start, slots = len(self._out), segment.run
@@ -155,8 +151,7 @@ class SegmentWriter:
             self._leaf(slot, value)
             return
         self._out.append(slot.open)
-        separator = self._delimiters.component if slot.depth == 1 else self._delimiters.subcomponent
-        parts = value.split(separator, MAX_POSITION)
+        parts = value.split(self._delimiters.between_parts(slot.depth), MAX_POSITION)
         if parts[MAX_POSITION:] and parts[-1].strip(self._separators):
             raise too_many_parts(self._place(slot))
         for position, text in enumerate(parts, 1):
@@ -190,8 +185,7 @@ class SegmentWriter:
             self._message.report(code, self._place(slot), cause)
 
     def _place(self, slot: Slot) -> str:
-        repeat = f"[{self._repeat}]" if self._repeat > 1 else ""
-        return f"{self._message.place(self._index)}-{self._position}{repeat}{slot.path}"
+        return self._message.field_place(self._index, self._position, self._repeat) + slot.path
 
     def _report(self, code: str, slot: Slot, cause: str) -> None:
         self._message.report(code, self._place(slot), f"{slot.title} {cause}")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from gateway.codec.findings import Refusal
+from gateway.codec.limits import too_large
 from gateway.codec.message import Unit
 from gateway.codec.pipe_reader import pipe_units
 from gateway.codec.settings import Settings
@@ -47,7 +48,7 @@ class Source:
             head = start
         if not head:
             raise Refusal("not-hl7", "line 1", "the input is empty")
-        self.chunks = chain([head], rest)
+        self.chunks: Iterator[bytes] = chain([head], rest)
         self.is_xml = head.startswith(b"<")
         self.is_unicode = is_unicode or wide is not None
         """The bytes are UTF-8, whatever a label inside them says."""
@@ -61,6 +62,18 @@ class Source:
         except UnicodeEncodeError as error:
             place = f"character {error.start + 1}"
             raise Refusal("charset-mismatch", place, "a lone surrogate is not text") from None
+
+    def whole(self, limit: int) -> bytes:
+        """All the bytes at once. They can still be read afterwards."""
+        pieces, size = [], 0
+        for chunk in self.chunks:
+            pieces.append(chunk)
+            size += len(chunk)
+            if size > limit:
+                raise too_large("line 1", limit)
+        data = b"".join(pieces)
+        self.chunks = iter([data])
+        return data
 
     def units(self, settings: Settings) -> Iterator[Unit]:
         if not self.is_xml:

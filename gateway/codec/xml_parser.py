@@ -2,7 +2,7 @@
 
 import re
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from lxml import etree
@@ -11,13 +11,13 @@ from gateway.codec.findings import Refusal
 
 Element = etree._Element
 
+# Not collect_ids=False: it sets a flag that makes libxml2 load the DTD.
 SAFE: dict[str, Any] = {
     "load_dtd": False,
     "no_network": True,
     "resolve_entities": "internal",
     # One field may hold a whole attachment. libxml2 still bounds depth and entity expansion.
     "huge_tree": True,
-    "collect_ids": False,
 }
 # Writers that build a document in a string often declare UTF-16, and then save it as UTF-8.
 _SAYS_WIDE = re.compile(rb"""<\?xml[^>]{1,80}encoding\s*=\s*["'](?:utf-?(?:16|32)|unicode)""", re.I)
@@ -39,6 +39,22 @@ _LIMITS = ("ERR_RESOURCE_LIMIT", "ERR_ENTITY_LOOP")
 _parsers = threading.local()
 
 
+class OwnFiles(etree.Resolver):
+    """Answers every address from `files`, by its last part, or else with white space."""
+
+    def __init__(self, files: Mapping[str, bytes]) -> None:
+        super().__init__()
+        self._files = files
+
+    def resolve(self, system_url: str | None, public_id: str | None, context: Any) -> Any:
+        # Not None or an empty answer: for those, libxml2 would open the address itself.
+        return self.resolve_string(self._files.get(file_name(system_url or ""), b" "), context)
+
+
+def file_name(address: str) -> str:
+    return re.split(r"[/\\]|%5C", address)[-1]
+
+
 def forced_encoding(head: bytes, is_unicode: bool) -> str | None:
     return "utf-8" if is_unicode or _SAYS_WIDE.match(head) else None
 
@@ -48,6 +64,7 @@ def parse(data: bytes, encoding: str | None = None, keep_comments: bool = False)
     parser = getattr(_parsers, key, None)
     if parser is None:
         parser = etree.XMLParser(encoding=encoding, remove_comments=not keep_comments, **SAFE)
+        parser.resolvers.add(OwnFiles({}))
         setattr(_parsers, key, parser)
     try:
         root: Element = etree.fromstring(data, parser)

@@ -68,6 +68,8 @@ class _Walk:
         self._open: XmlUnit | None = None
         self._done: list[XmlUnit] = []
         self._entered: Element | None = None
+        self._growing_at: dict[int, Element] = {}
+        """By depth. Once its first children are deleted, a wrapper may look like a segment."""
 
     def units(self, head: bytes, rest: Iterator[bytes], encoding: str | None) -> Iterator[XmlUnit]:
         limit = self._settings.max_size * XML_GROWTH
@@ -97,6 +99,7 @@ class _Walk:
             remove_comments=True,
             **xml_parser.SAFE,
         )
+        parser.resolvers.add(xml_parser.OwnFiles({}))
         root, held = None, 0
         try:
             for chunk in chunks:
@@ -129,9 +132,11 @@ class _Walk:
         stray_text = not is_blank(wrapper.text)
         for child in children:
             name = local_name(child)
-            if _is_segment(child, name):
-                if name in BOUNDARIES:
+            if _is_segment(child, name) and child is not self._growing_at.get(depth):
+                if name in BOUNDARIES or (is_batch and self._entered is not None):
                     self._close()
+                if is_batch:
+                    self._entered = None
                 self._unit(child, name).segments.append(child)
             elif name:
                 self._child_wrapper(child, depth, is_batch, growing=False)
@@ -146,7 +151,9 @@ class _Walk:
             wrapper.text = None
             count, children = len(children), []
             del wrapper[:count]
-            if len(last) and not _is_segment(last, local_name(last)):
+            known = last is self._growing_at.get(depth)
+            if known or (len(last) and not _is_segment(last, local_name(last))):
+                self._growing_at[depth] = last
                 self._child_wrapper(last, depth, is_batch, growing=True)
 
     def _child_wrapper(self, wrapper: Element, depth: int, in_batch: bool, growing: bool) -> None:
@@ -172,8 +179,9 @@ def _is_segment(element: Element, name: str) -> bool:
     if not SEGMENT_NAME.fullmatch(name):
         return name == UNPARSED
     # A wrapper may have three letters too, as ACK has. It holds segments, and a segment does not.
-    for child in element:
-        inner = local_name(child)
-        if inner:
-            return not SEGMENT_NAME.fullmatch(inner) or inner == "LST"
+    for inner in map(local_name, element.iterdescendants()):
+        if inner.startswith(f"{name}.") and inner[4:].isdigit():
+            break
+        if SEGMENT_NAME.fullmatch(inner) and inner != "LST":
+            return False
     return True

@@ -1,0 +1,65 @@
+"""Validate an XML message against the DTD that it names, with its internal subset.
+
+The DTD is always our own copy. Whatever else a document names is answered with nothing.
+"""
+
+import re
+from contextlib import suppress
+from functools import lru_cache
+from itertools import chain
+from typing import Any
+
+from lxml import etree
+
+import dtdgen
+from gateway.codec import xml_parser
+from gateway.codec.dialects import V2XML_NAMESPACE, Dialect
+from gateway.codec.findings import Finding
+from gateway.codec.limits import XML_GROWTH
+from gateway.codec.settings import Settings
+from gateway.codec.source import Source
+
+_DOCTYPE = re.compile(rb"<!DOCTYPE\s+(?!BATCH\b)")
+_QUOTED = re.compile(r'"[^"]*"')
+_LONGEST_CAUSE = 700
+
+
+@lru_cache(maxsize=4)
+def _files(dialect: Dialect) -> dict[str, bytes]:
+    return dtdgen.dtd_files(dialect.database)
+
+
+def check_doctype(source: Source, settings: Settings) -> tuple[list[Finding], bool]:
+    """The findings, and whether the document is valid with an internal subset of its own."""
+    head = next(source.chunks)
+    source.chunks = chain([head], source.chunks)
+    if not _DOCTYPE.search(head):
+        return [], False
+    data = source.whole(settings.max_size * XML_GROWTH)
+    findings: list[Finding] = []
+    is_localised = True
+    for document in filter(None, (each.strip(b" \t\r\n\x0b") for each in data.split(b"\x1c"))):
+        encoding = xml_parser.forced_encoding(document, source.is_unicode)
+        # This refuses runaway and external entities before any DTD is loaded.
+        root = xml_parser.parse(document, encoding)
+        info = root.getroottree().docinfo
+        if not info.system_url or etree.QName(root).namespace == V2XML_NAMESPACE:
+            is_localised = False
+            continue
+        options = {**xml_parser.SAFE, "load_dtd": True, "resolve_entities": True}
+        parser = etree.XMLParser(encoding=encoding, dtd_validation=True, recover=True, **options)
+        files = _files(settings.definitions.lstgrp)
+        named = {xml_parser.file_name(info.system_url): files[dtdgen.MAIN_DTD]}
+        parser.resolvers.add(xml_parser.OwnFiles(named | files))
+        with suppress(etree.XMLSyntaxError):
+            etree.fromstring(document, parser)
+        findings += map(_finding, parser.error_log.filter_from_errors())
+        is_localised = is_localised and bool(
+            info.internalDTD and info.internalDTD.entities() + info.internalDTD.elements()
+        )
+    return findings, is_localised and not findings
+
+
+def _finding(entry: Any) -> Finding:
+    cause = " ".join(_QUOTED.sub("given", entry.message).split())[:_LONGEST_CAUSE]
+    return Finding("error", "not-valid", f"line {entry.line}", cause)
