@@ -1,0 +1,46 @@
+import pytest
+from hypothesis import settings
+
+import dtdgen
+import hl7db
+from tests.support.gateway import RunningGateway
+from tests.support.peers import Receiver
+from tests.support.validity import Dtds
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def dtds(tmp_path_factory):
+    return Dtds(tmp_path_factory.mktemp("dtd"), dtdgen.dtd_files(hl7db.load()))
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Start `hl7gw serve` as a real process; the keywords are the keys of its one route."""
+    started = []
+
+    def start(extra="", folder=tmp_path, **route):
+        started.append(RunningGateway(folder, extra, route))
+        return started[-1].start()
+
+    yield start
+    for gateway in started:
+        gateway.kill()
+    for gateway in started:
+        assert gateway.events("internal-error") == []
+
+
+@pytest.fixture
+def receive():
+    """Start an MLLP receiver that answers as the given function says."""
+    started = []
+
+    def start(*arguments, **keywords):
+        started.append(Receiver(*arguments, **keywords))
+        return started[-1]
+
+    yield start
+    for receiver in started:
+        receiver.close()

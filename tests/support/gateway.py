@@ -1,0 +1,92 @@
+"""`hl7gw serve` as a child process."""
+
+import json
+import os
+import subprocess
+import urllib.error
+import urllib.request
+
+from tests.support import HL7GW, hl7gw, wait_for
+from tests.support.peers import Peer
+
+ADMIN = '[admin]\nlisten = "127.0.0.1:0"\n'
+TOKEN = "a-token-that-only-the-tests-know"
+
+
+def toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {toml(each)}" for key, each in value.items()) + "}"
+    return json.dumps(value, default=str)
+
+
+class RunningGateway:
+    def __init__(self, folder, extra, route):
+        folder.mkdir(exist_ok=True)
+        self.folder, self.outbox = folder, folder / "outbox"
+        self.config, self.log = folder / "gateway.toml", folder / "gateway.log"
+        self.environment = {**os.environ, "HL7GW_ADMIN_TOKEN": TOKEN}
+        keys = {"name": "lab", "listen": "127.0.0.1:0", **route}
+        if keys.get("mode", "forward") == "forward":
+            keys.setdefault("destination", "dir:outbox")
+        lines = (f"{key} = {toml(value)}\n" for key, value in keys.items())
+        self.config.write_text(f"[[route]]\n{''.join(lines)}{extra}")
+        self.process = None
+
+    def start(self):
+        with self.log.open("wb") as log:
+            command = [*HL7GW, "serve", "--config", self.config]
+            self.process = subprocess.Popen(command, stderr=log, env=self.environment)
+        wait_for(lambda: self.events("ready") or self.process.poll() is not None)
+        assert self.process.poll() is None, self.log.read_text()
+        self.ports = {
+            event.get("route", "admin"): int(event["address"].rpartition(":")[2])
+            for event in self.events("listening")
+        }
+        self.port = next(iter(self.ports.values()))
+        return self
+
+    def events(self, name):
+        lines = self.log.read_text().split("\n")[:-1]
+        return [json.loads(line) for line in lines if f'"event":"{name}"' in line]
+
+    def connect(self, **options):
+        return Peer.connect(self.port, **options)
+
+    def ask(self, data):
+        with self.connect() as peer:
+            return peer.ask(data)
+
+    def delivered(self, count):
+        """The outbox's files, once there are that many."""
+        wait_for(lambda: len(self.events("delivered")) >= count)
+        return [path.read_bytes() for path in sorted(self.outbox.iterdir())]
+
+    def queue(self, *arguments):
+        return hl7gw("queue", *arguments, "--config", self.config)
+
+    def query(self, *arguments):
+        done = self.queue(*arguments, "--json")
+        assert done.returncode == 0, done.stderr
+        return [json.loads(line) for line in done.stdout.splitlines()]
+
+    def get(self, path):
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with opener.open(f"http://127.0.0.1:{self.ports['admin']}{path}") as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+
+    def memory(self, kind="VmRSS"):
+        """In megabytes."""
+        with open(f"/proc/{self.process.pid}/status") as status:  # noqa: PTH123
+            return next(int(line.split()[1]) for line in status if line.startswith(kind)) / 1024
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(30)
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
