@@ -17,7 +17,7 @@ TRAILERS = frozenset(("BTS", "FTS"))
 BOUNDARIES = HEADERS | TRAILERS
 SEGMENT_NAME = re.compile("[A-Z][A-Z0-9]{2}")
 # A report's wrapped line may begin with "MSH" too, so other separators must show more.
-BOUNDARY = r"(?:(?:MSH|FHS|BHS)(?:\||([!-/:-@\[-`{-~])[^\w\s]{1,5}\1)|[BF]TS(?![^\r!-/:-@\[-`{-~]))"
+BOUNDARY = r"(?:(?:MSH|FHS|BHS)(?:\||([!-/:-@\[-`{-~])[^\w\s]{0,5}\1)|[BF]TS(?![^\r!-/:-@\[-`{-~]))"
 UNPARSED = "UNPARSED"
 """The element for a line that is not a segment."""
 
