@@ -3,7 +3,7 @@
 These four names are the whole public API.
 """
 
-from gateway.codec.api import TranslationError, translate
+from gateway.api import TranslationError, translate
 from gateway.codec.findings import Finding
 from gateway.codec.translator import Result
 

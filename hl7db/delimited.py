@@ -69,7 +69,7 @@ def decode(data: bytes) -> str:
         return data.decode("cp1252")
 
 
-def split_rows(text: str) -> list[tuple[int, list[str]]]:
+def _split_rows(text: str) -> list[tuple[int, list[str]]]:
     """Line number and trimmed cells of each row that holds something."""
     text = text.rstrip("\x1a")
     head = text.splitlines()[:_SNIFFED_LINES]
@@ -88,10 +88,9 @@ def split_rows(text: str) -> list[tuple[int, list[str]]]:
     return rows
 
 
-def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
-    """The data rows, each with one cell a column. The second column holds a position."""
+def read_table(path: Path) -> list[tuple[int, list[str]]]:
     try:
-        rows = split_rows(decode(path.read_bytes()))
+        return _split_rows(decode(path.read_bytes()))
     except OSError as error:
         raise ExtractError(f"{path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
@@ -99,6 +98,11 @@ def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
         raise ExtractError(f"{path}: {cause}") from None
     except csv.Error as error:
         raise ExtractError(f"{path}: a quotation mark is never closed ({error})") from None
+
+
+def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
+    """The data rows, each with one cell a column. The second column holds a position."""
+    rows = read_table(path)
     header = _take_header(rows)
     # With the usual names in the header, columns may stand anywhere and among others.
     by_name = all(column.lower() in header for column in columns)

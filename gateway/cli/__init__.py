@@ -7,7 +7,7 @@ import click
 
 from hl7db import ExtractError
 
-_COMMANDS = ("translate", "validate", "dtd", "serve", "send")
+_COMMANDS = ("translate", "validate", "dtd", "serve", "send", "hml", "imgt")
 
 
 class SetupError(click.ClickException):

@@ -39,7 +39,7 @@ class Outputs:
         elif _identity(path) in self._inputs:
             raise SetupError(f"{path} is an input, and is not overwritten")
         else:
-            with _replacing(path.resolve()) as file:
+            with replacing(path.resolve()) as file:
                 yield file
 
     def write(self, path: Path | None, data: bytes) -> None:
@@ -48,7 +48,7 @@ class Outputs:
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[BinaryIO]:
+def replacing(path: Path) -> Iterator[BinaryIO]:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{os.urandom(6).hex()}.part")
     try:

@@ -19,8 +19,6 @@ from gateway.server.client import Client, ExchangeFailed
 from gateway.server.config import ClientTls, ConfigError
 from gateway.server.tls import client_options
 
-_PEM = click.Path(exists=True, dir_okay=False, path_type=Path)
-
 
 @click.command("send")
 @click.argument("address", metavar="HOST:PORT")
@@ -32,9 +30,11 @@ _PEM = click.Path(exists=True, dir_okay=False, path_type=Path)
     show_default=True,
     help="Seconds to wait for each reply.",
 )
-@click.option("--ca", type=_PEM, help="For mllps://, the authority to trust, not the system's.")
-@click.option("--certificate", type=_PEM, help="For mllps://, a client certificate.")
-@click.option("--key", type=_PEM, help="Its private key, if that is a file of its own.")
+@click.option(
+    "--ca", type=options.FILE, help="For mllps://, the authority to trust, not the system's."
+)
+@click.option("--certificate", type=options.FILE, help="For mllps://, a client certificate.")
+@click.option("--key", type=options.FILE, help="Its private key, if that is a file of its own.")
 def command(address: str, files: tuple[Path, ...], timeout: float, **tls: Path | None) -> None:
     """Send each message over MLLP, and print each reply.
 

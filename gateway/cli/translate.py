@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +23,7 @@ from gateway.codec.translator import (
     outcomes,
     target,
 )
+from gateway.payloads import handler
 
 
 @click.command("translate")
@@ -32,11 +32,17 @@ from gateway.codec.translator import (
 @click.option("-o", "--output", metavar="PATH", help="A file; for several outputs, a folder.")
 @click.option("--split", is_flag=True, help="One file a message, in the folder that -o names.")
 @click.option("--pretty", is_flag=True, help="Indent the XML.")
+@click.option("--inline-payloads", "inline", is_flag=True, help="Write HML and MAML as elements.")
 @click.option("--strict", is_flag=True, help="Refuse a message that draws a warning.")
 @options.reading
 @options.definitions
 def command(
-    files: tuple[Path, ...], to: Encoding | None, output: str | None, split: bool, **chosen: Any
+    files: tuple[Path, ...],
+    to: Encoding | None,
+    output: str | None,
+    split: bool,
+    inline: bool,
+    **chosen: Any,
 ) -> None:
     """Translate messages between pipe and XML.
 
@@ -53,7 +59,7 @@ def command(
         raise click.UsageError(f"there are several outputs, so -o needs a folder; {path} is a file")
     report = Report()
     with progress("Translating", sum(each.size for each in sources), path is None) as advance:
-        run = _Run(to, settings, Outputs(sources), report, advance)
+        run = _Run(to, settings, inline, Outputs(sources), report, advance)
         if path is None:
             run.merge(sources)
         else:
@@ -67,6 +73,7 @@ def command(
 class _Run(NamedTuple):
     to: Encoding | None
     settings: Settings
+    inline: bool
     outputs: Outputs
     report: Report
     advance: Advance
@@ -80,7 +87,7 @@ class _Run(NamedTuple):
                     source = Source(each.chunks(self.advance))
                     to = target(source, to)
                     document = document or Document(to)
-                    handle = partial(into_document, to, self.settings)
+                    handle = handler(into_document, to, self.settings, self.inline)
                     for outcome in self._outcomes(each, source, handle, len(sources) == 1):
                         file.write(document.add(outcome))
             file.write(document.end() if document else b"")
@@ -90,7 +97,9 @@ class _Run(NamedTuple):
         to = target(source, self.to)
         document = Document(to)
         with self.outputs.open(self._name(each, path, to) if in_folder else path) as file:
-            for outcome in self._outcomes(each, source, partial(into_document, to, self.settings)):
+            for outcome in self._outcomes(
+                each, source, handler(into_document, to, self.settings, self.inline)
+            ):
                 file.write(document.add(outcome))
             file.write(document.end())
 
@@ -98,7 +107,9 @@ class _Run(NamedTuple):
         source = Source(each.chunks(self.advance))
         to = target(source, self.to)
         path = self._name(each, folder, to)
-        for outcome in self._outcomes(each, source, partial(into_own_file, to, self.settings)):
+        for outcome in self._outcomes(
+            each, source, handler(into_own_file, to, self.settings, self.inline)
+        ):
             if outcome.data:
                 self.outputs.write(path.with_stem(f"{path.stem}-{outcome.number:07}"), outcome.data)
 

@@ -1,5 +1,6 @@
 """What the gateway has to say about a message. A finding names a place, never a patient's data."""
 
+from collections.abc import Container
 from typing import Literal, NamedTuple
 
 Severity = Literal["error", "warning", "info"]
@@ -27,6 +28,15 @@ class Refusal(Exception):
 
     def __str__(self) -> str:
         return str(self.finding)
+
+
+def regraded(
+    findings: list[Finding], old: Severity, new: Severity, but: Container[str] = ()
+) -> list[Finding]:
+    return [
+        each._replace(severity=new) if each.severity == old and each.code not in but else each
+        for each in findings
+    ]
 
 
 def has_errors(findings: list[Finding]) -> bool:

@@ -40,10 +40,18 @@ def leaf_value(element: Element, slot: Slot, delimiters: Delimiters) -> str:
         return _verbatim(text, element, slot, delimiters)
     if slot.kind is Kind.COMPOUND:
         return standing(text, delimiters, delimiters.below(slot.depth))
+    # In a composite, white space without parts is only indentation.
+    return (
+        ""
+        if slot.kind is Kind.COMPOSITE and is_blank(text)
+        else with_line_breaks(text, slot, delimiters)
+    )
+
+
+def with_line_breaks(text: str, slot: Slot, delimiters: Delimiters) -> str:
     if slot.kind is Kind.FORMATTED and "." not in delimiters[:5]:
         return text.replace("\n", _LINE_BREAK)
-    # In a composite, white space without parts is only indentation.
-    return "" if slot.kind is Kind.COMPOSITE and is_blank(text) else text
+    return text
 
 
 def _verbatim(text: str, element: Element, slot: Slot, delimiters: Delimiters) -> str:

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 from gateway.codec import pipe_text
 from gateway.codec.delimiters import STANDARD, Delimiters, can_delimit, declared_by
 from gateway.codec.dialects import V2XML_NAMESPACE, VARYING, Dialect
+from gateway.codec.embedded import document_value, holds_document
 from gateway.codec.findings import Finding, Refusal
-from gateway.codec.leaf_reader import exact_text, is_leaf, is_verbatim, leaf_value
+from gateway.codec.leaf_reader import exact_text, is_leaf, is_verbatim, leaf_value, with_line_breaks
 from gateway.codec.limits import MAX_DEPTH, MAX_POSITION, too_deep, too_large, too_many_parts
 from gateway.codec.message import BOUNDARY, HEADERS, SEGMENT_NAME, UNPARSED, Encoding, Message
 from gateway.codec.pipe_text import FIELD, LINE_END, REPEAT, SEPARATOR_BELOW
@@ -66,9 +67,9 @@ def _child(segment: Element, name: str) -> Element | None:
 def _text_of(segment: Element, name: str) -> str:
     """The first text in a field, however deep."""
     field = _child(segment, name)
-    while field is not None and len(field):
-        field = min(field, key=local_name)
-    return "" if field is None else (field.text or "").strip()
+    while field is not None and not is_leaf(field):
+        field = min(field.iterchildren("{*}*"), key=local_name)
+    return "" if field is None else "".join(field.xpath("text()")).strip()
 
 
 def _delimiters(header: Element, name: str, findings: list[Finding]) -> Delimiters:
@@ -143,6 +144,8 @@ class _Reader:
     def _value(self, element: Element, slot: Slot) -> str:
         if is_leaf(element):
             return leaf_value(element, slot, self._delimiters)
+        if holds_document(element, slot):
+            return with_line_breaks(document_value(element, slot), slot, self._delimiters)
         if slot.depth > MAX_DEPTH:
             raise too_deep(f"line {element.sourceline}")
         out: list[str] = []

@@ -32,7 +32,7 @@ class Source:
     def __init__(self, chunks: Iterable[bytes], is_unicode: bool = False) -> None:
         rest = iter(chunks)
         head = _at_least(4, b"", rest)
-        if wide := _wide_codec(head):
+        if wide := wide_codec(head):
             rest = _as_utf8(chain([head], rest), wide)
             head = b""
         self.first_line = 1
@@ -65,13 +65,7 @@ class Source:
 
     def whole(self, limit: int) -> bytes:
         """All the bytes at once. They can still be read afterwards."""
-        pieces, size = [], 0
-        for chunk in self.chunks:
-            pieces.append(chunk)
-            size += len(chunk)
-            if size > limit:
-                raise too_large("line 1", limit)
-        data = b"".join(pieces)
+        data = read_all(self.chunks, limit)
         self.chunks = iter([data])
         return data
 
@@ -84,6 +78,16 @@ class Source:
         return xml_units(self.chunks, self.is_unicode, settings)
 
 
+def read_all(chunks: Iterable[bytes], limit: int) -> bytes:
+    pieces, size = [], 0
+    for chunk in chunks:
+        pieces.append(chunk)
+        size += len(chunk)
+        if size > limit:
+            raise too_large("line 1", limit)
+    return b"".join(pieces)
+
+
 def _at_least(size: int, head: bytes, rest: Iterator[bytes]) -> bytes:
     while len(head) < size and (chunk := next(rest, None)) is not None:
         head += chunk
@@ -94,7 +98,7 @@ def _line_ends(blank: bytes) -> int:
     return blank.count(b"\r") + blank.count(b"\n") - blank.count(b"\r\n")
 
 
-def _wide_codec(head: bytes) -> str | None:
+def wide_codec(head: bytes) -> str | None:
     if head[:1] not in b"\xff\xfe\0" and head[1:2] != b"\0":
         return None
     marked = (codec for mark, codec in _MARKS.items() if head.startswith(mark))

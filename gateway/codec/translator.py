@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gateway.codec import charsets
 from gateway.codec.envelope import Envelope
-from gateway.codec.findings import Finding, Refusal, has_errors
+from gateway.codec.findings import Finding, Refusal, has_errors, regraded
 from gateway.codec.indent import indented
 from gateway.codec.message import Encoding, Message, Unit
 from gateway.codec.settings import Settings
@@ -40,11 +40,9 @@ def write(message: Message, to: Encoding, settings: Settings, standalone: bool =
         data = (
             f"{prolog}{indented(xml, int(not standalone)) if settings.pretty else xml}\n".encode()
         )
-    findings = message.findings
-    if settings.strict:
-        findings = [
-            f._replace(severity="error") if f.severity == "warning" else f for f in findings
-        ]
+    findings = (
+        regraded(message.findings, "warning", "error") if settings.strict else message.findings
+    )
     return Result(b"" if findings and has_errors(findings) else data, findings)
 
 

@@ -59,13 +59,12 @@ def forced_encoding(head: bytes, is_unicode: bool) -> str | None:
     return "utf-8" if is_unicode or _SAYS_WIDE.match(head) else None
 
 
-def parse(data: bytes, encoding: str | None = None, keep_comments: bool = False) -> Element:
-    key = f"{encoding} {keep_comments}"
-    parser = getattr(_parsers, key, None)
+def parse(data: bytes, encoding: str | None = None) -> Element:
+    parser = getattr(_parsers, str(encoding), None)
     if parser is None:
-        parser = etree.XMLParser(encoding=encoding, remove_comments=not keep_comments, **SAFE)
+        parser = etree.XMLParser(encoding=encoding, **SAFE)
         parser.resolvers.add(OwnFiles({}))
-        setattr(_parsers, key, parser)
+        setattr(_parsers, str(encoding), parser)
     try:
         root: Element = etree.fromstring(data, parser)
     except etree.XMLSyntaxError as error:

@@ -96,7 +96,6 @@ class _Walk:
             ("start",),
             tag=("{*}MSH", "{*}FHS", "{*}BHS"),
             encoding=encoding,
-            remove_comments=True,
             **xml_parser.SAFE,
         )
         parser.resolvers.add(xml_parser.OwnFiles({}))

@@ -31,7 +31,7 @@ _CONDITIONS = {
         ("unexpected-segment", "local-segment", "missing-segment", "stray-line"), "100"
     ),
     "missing-field": "101",
-    "unknown-charset": "103",
+    **dict.fromkeys(("unknown-charset", "allele-unknown", "allele-deleted", "allele-group"), "103"),
     "unknown-structure": "200",
     **dict.fromkeys(("too-large", "store-failed", "receiver-failed", "internal-error"), "207"),
 }

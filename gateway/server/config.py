@@ -54,6 +54,11 @@ class RouteConfig(_Table, frozen=True):
     local: Path | None = None
     max_size_mb: Annotated[int, Meta(ge=1, le=256)] = MAX_SIZE // MEGABYTE
 
+    payloads: Literal["warn", "reject", "ignore"] = "warn"
+    inline_payloads: bool = False
+    miring: bool = False
+    alleles: Path | None = None
+
     acknowledge: Literal["as-declared", "original"] = "as-declared"
     resend_window: SecondsOrNever = 3600
 

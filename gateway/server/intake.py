@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from gateway.codec import charsets
 from gateway.codec.escapes import plain_text
-from gateway.codec.findings import Finding, Refusal
+from gateway.codec.findings import Finding, Refusal, regraded
 from gateway.codec.limits import too_large
 from gateway.codec.message import SUFFIXES, Encoding, Message
 from gateway.codec.settings import Settings
@@ -23,6 +23,9 @@ from gateway.mllp.framing import Frame, fits_in_frame
 from gateway.mllp.header import salvage_header
 from gateway.mllp.policy import Verdict, code_for
 from gateway.mllp.reply import control_id
+from gateway.payloads import handler
+from gateway.payloads.checking import check_payloads
+from gateway.payloads.document import Checks
 from gateway.store.queue import Entry
 
 _NOT_FOR_US = ("not-hl7", "not-well-formed", "too-large", "unknown-structure", "abandoned-frame")
@@ -35,6 +38,9 @@ class Rules(NamedTuple):
     to: Encoding | None
     settings: Settings
     always_original: bool
+    payloads: Literal["warn", "reject", "ignore"]
+    checks: Checks
+    inline_payloads: bool
 
 
 class Intake(NamedTuple):
@@ -121,7 +127,9 @@ class _Reading:
         if is_message and self.header is None:
             self.header = message.header_only()
         write = into_own_file if rules.mode == "forward" else into_document
-        result = write(self._to, rules.settings, message, alone)
+        result = handler(write, self._to, rules.settings, rules.inline_payloads)(message, alone)
+        if rules.payloads != "ignore":
+            result = Result(result.data, result.findings + _payload_findings(message, rules))
         if not fits_in_frame(result.data):
             raise Refusal("unwritable", "frame", "the translation holds the bytes that end a frame")
         if is_message:
@@ -130,6 +138,17 @@ class _Reading:
                 entry = entry._replace(original=_as_pipe(message))
             self.entries.append(entry)
         return result
+
+
+def _payload_findings(message: Message, rules: Rules) -> list[Finding]:
+    findings = check_payloads(rules.checks, message)
+    if rules.payloads == "reject":
+        # The message itself was readable, so this is an error in it and no rejection.
+        return [
+            each._replace(code="payload-damaged") if each.code in _NOT_FOR_US else each
+            for each in findings
+        ]
+    return regraded(findings, "error", "warning")
 
 
 def _entry(

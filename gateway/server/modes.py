@@ -144,7 +144,13 @@ class Relay(Mode):
         if reply is None:
             return Handled("relayed", None)
         settings = self._rules.settings._replace(strict=False)
-        back = self._rules._replace(to=header.encoding, settings=settings, mode="reply")
+        back = self._rules._replace(
+            to=header.encoding,
+            settings=settings,
+            mode="reply",
+            payloads="ignore",
+            inline_payloads=False,
+        )
         translated = await self._services.workers.run(
             len(reply.data), take_in, Frame(reply.data), back
         )

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from gateway.codec import charsets
 from gateway.codec.limits import MEGABYTE
 from gateway.codec.settings import Settings
+from gateway.payloads.document import Checks
+from gateway.payloads.imgt.catalogue import open_catalogue
 from gateway.server import tls
 from gateway.server.address import Address
 from gateway.server.config import Config, ConfigError, RouteConfig
@@ -49,7 +51,13 @@ class Route:
         settings = Settings(own.strict, own.pretty, codec, own.db, own.local, size)
         with checking("db or local"):
             settings.definitions  # noqa: B018 (loading them checks them)
-        self.rules = Rules(own.name, own.mode, own.to, settings, own.acknowledge == "original")
+        with checking("alleles"):
+            if own.alleles:
+                open_catalogue(own.alleles)
+        payloads = (own.payloads, Checks(own.miring, own.alleles), own.inline_payloads)
+        self.rules = Rules(
+            own.name, own.mode, own.to, settings, own.acknowledge == "original", *payloads
+        )
 
     def allows(self, host: str) -> bool:
         address = ipaddress.ip_address(host.partition("%")[0])

@@ -20,7 +20,7 @@ from gateway.codec.settings import Settings
 from gateway.codec.source import Source
 
 _DOCTYPE = re.compile(rb"<!DOCTYPE\s+(?!BATCH\b)")
-_QUOTED = re.compile(r'"[^"]*"')
+_QUOTED = re.compile(r'".*"', re.DOTALL)
 _LONGEST_CAUSE = 700
 
 
@@ -61,5 +61,10 @@ def check_doctype(source: Source, settings: Settings) -> tuple[list[Finding], bo
 
 
 def _finding(entry: Any) -> Finding:
-    cause = " ".join(_QUOTED.sub("given", entry.message).split())[:_LONGEST_CAUSE]
-    return Finding("error", "not-valid", f"line {entry.line}", cause)
+    return Finding("error", "not-valid", f"line {entry.line}", without_values(entry.message))
+
+
+def without_values(complaint: str) -> str:
+    """libxml2 quotes the values of attributes."""
+    complaint = re.sub(r"^ID .* already", "the ID is already", complaint, flags=re.DOTALL)
+    return " ".join(_QUOTED.sub("given", complaint).split())[:_LONGEST_CAUSE]

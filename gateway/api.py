@@ -1,6 +1,5 @@
 """`gateway.translate`."""
 
-from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from gateway.codec.message import ENCODINGS, Encoding
 from gateway.codec.settings import Settings
 from gateway.codec.source import Source
 from gateway.codec.translator import Document, Result, into_document, outcomes, target
+from gateway.payloads import handler
 
 
 class TranslationError(ValueError):
@@ -33,6 +33,7 @@ def translate(
     *,
     strict: bool = False,
     pretty: bool = False,
+    inline_payloads: bool = False,
     charset: str | None = None,
     db: str | PathLike[str] | None = None,
     local: str | PathLike[str] | None = None,
@@ -60,7 +61,8 @@ def translate(
         source = Source.of(data)
         to = target(source, to)
         document = Document(to)
-        for outcome in outcomes(source.units(settings), partial(into_document, to, settings)):
+        handle = handler(into_document, to, settings, inline_payloads)
+        for outcome in outcomes(source.units(settings), handle):
             pieces.append(document.add(outcome))
             findings += outcome.findings
         if end := document.end():

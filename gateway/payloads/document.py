@@ -1,0 +1,90 @@
+"""An XML document of a known kind, and the findings about it."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from datetime import date, datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from lxml import etree
+
+from gateway.codec import xml_parser
+from gateway.codec.findings import Finding, Severity
+from gateway.codec.xml_parser import Element, local_name
+
+
+class Checks(NamedTuple):
+    """What to check beyond a document's own standard."""
+
+    miring: bool = False
+    alleles: Path | None = None
+
+
+class Document:
+    def __init__(self, data: bytes) -> None:
+        """Raises Refusal if it is not well-formed."""
+        self.data = data
+        self.root = xml_parser.parse(data, xml_parser.forced_encoding(data, False))
+        self.findings: list[Finding] = []
+        self._steps: dict[Element, str] = {self.root: local_name(self.root)}
+
+    def all(self, *names: str) -> Iterator[Element]:
+        """The elements with these names, but for a site's own inside a property."""
+        for element in self.root.iter(*(f"{{*}}{name}" for name in names)):
+            if next(element.iterancestors("{*}property"), None) is None:
+                yield element
+
+    def report(self, severity: Severity, code: str, element: Element, text: str) -> None:
+        place = f"line {element.sourceline}, {self.path(element)}"
+        self.findings.append(Finding(severity, code, place, text))
+
+    def error(self, code: str, element: Element, text: str) -> None:
+        self.report("error", code, element, text)
+
+    def warning(self, code: str, element: Element, text: str) -> None:
+        self.report("warning", code, element, text)
+
+    def path(self, element: Element) -> str:
+        parent = element.getparent()
+        if parent is None:
+            return f"/{self._steps[element]}"
+        if element not in self._steps:
+            # All siblings at once, or many findings would take quadratic time.
+            seen: Counter[str] = Counter()
+            for sibling in parent:
+                name = local_name(sibling)
+                seen[name] += 1
+                self._steps[sibling] = f"{name}[{seen[name]}]"
+        return f"{self.path(parent)}/{self._steps[element]}"
+
+    def at(self, xpath: str | None) -> Element:
+        """The element at a path from libxml2's error log."""
+        steps = re.sub(r"/@.*|/text\(\).*", "", xpath or "/*")
+        prefixes = {key: value for key, value in self.root.nsmap.items() if key}
+        try:
+            found: list[Element] = self.root.xpath(steps, namespaces=prefixes)
+        except etree.XPathError:
+            found = []
+        return found[0] if found else self.root
+
+
+def children(parent: Element, *names: str) -> list[Element]:
+    return list(parent.iterchildren(*(f"{{*}}{name}" for name in names)))
+
+
+def text_of(element: Element) -> str:
+    """Its own text, across any comments, without the white space round it."""
+    return "".join([element.text or "", *(child.tail or "" for child in element)]).strip()
+
+
+def whole_number(element: Element, attribute: str) -> int | None:
+    value = element.get(attribute, "").strip()
+    return int(value) if re.fullmatch(r"[+-]?[0-9]{1,19}", value) else None
+
+
+def iso_date(text: str) -> date | None:
+    try:
+        return datetime.fromisoformat(text.strip()).date()
+    except ValueError:
+        return None
