@@ -3,7 +3,9 @@ from hypothesis import settings
 
 import dtdgen
 import hl7db
+from tests.support import hl7gw
 from tests.support.gateway import RunningGateway
+from tests.support.hml import IPD_FILES
 from tests.support.peers import Receiver
 from tests.support.validity import Dtds
 
@@ -44,3 +46,13 @@ def receive():
     yield start
     for receiver in started:
         receiver.close()
+
+
+@pytest.fixture(scope="session")
+def catalogue(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ipd")
+    for name, text in IPD_FILES.items():
+        (folder / name).write_text(text)
+    path = tmp_path_factory.mktemp("catalogue") / "alleles.db"
+    assert hl7gw("imgt", "index", folder, "-o", path).returncode == 0
+    return path
