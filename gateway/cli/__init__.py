@@ -1,13 +1,15 @@
 """The `hl7gw` command. Each subcommand is a module here, imported only when it is used."""
 
 import importlib
+import io
+import sys
 from typing import Any
 
 import click
 
 from hl7db import ExtractError
 
-_COMMANDS = ("translate", "validate", "dtd", "serve", "send", "hml", "imgt")
+_COMMANDS = ("translate", "validate", "dtd", "serve", "send", "queue", "hml", "imgt")
 
 
 class SetupError(click.ClickException):
@@ -27,6 +29,9 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        # A name with an accent must print under any locale.
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+            sys.stdout.reconfigure(encoding="utf-8")
         try:
             return super().invoke(ctx)
         except ExtractError as error:

@@ -11,7 +11,8 @@ from gateway.cli.documents import documents_in
 from gateway.cli.inputs import Input, inputs
 from gateway.cli.outputs import Outputs
 from gateway.cli.report import Report, printable
-from gateway.codec.findings import Refusal, has_errors, regraded
+from gateway.codec import charsets
+from gateway.codec.findings import Finding, Refusal, has_errors, regraded
 from gateway.codec.settings import Settings
 from gateway.payloads.document import Checks, Document
 from gateway.payloads.hml.patients import Patient, read_patients
@@ -122,6 +123,9 @@ def wrap(
     except ValueError as error:
         raise SetupError(str(error)) from None
     report, sources = Report(), inputs(files)
+    if patients and b"\0" not in (table := patients.read_bytes()) and not charsets.is_utf8(table):
+        cause = "this is not UTF-8, so names are read as Windows-1252; save it as CSV UTF-8"
+        report.add(str(patients), [Finding("warning", "charset-guessed", "input", cause)])
     messages = []
     for document in _checked(sources, Settings(), report, () if force else _FATAL):
         for group, data in () if has_errors(document.findings) else by_sample(document):

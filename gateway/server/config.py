@@ -13,6 +13,7 @@ from msgspec import Meta, Struct, field
 
 from gateway.codec.limits import MAX_SIZE, MEGABYTE
 from gateway.codec.message import Encoding
+from gateway.store import Database, database_at
 from hl7db.delimited import decode
 
 _YEAR = 365 * 86400
@@ -99,6 +100,11 @@ class Config(Struct, frozen=True):
     routes: tuple[RouteConfig, ...]
     store: StoreConfig
     admin: AdminConfig | None
+
+    def database(self) -> Database:
+        """A connection to the store, not yet opened."""
+        with self.checking("store.url"):
+            return database_at(self.store.url, self.folder)
 
     @contextmanager
     def checking(self, key: str) -> Iterator[None]:

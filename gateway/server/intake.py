@@ -1,6 +1,7 @@
 """All the computing that one frame needs. It has no I/O, so a worker process can do it."""
 
 import hashlib
+import re
 from typing import Literal, NamedTuple
 
 from gateway.codec import charsets
@@ -30,6 +31,7 @@ from gateway.store.queue import Entry
 
 _NOT_FOR_US = ("not-hl7", "not-well-formed", "too-large", "unknown-structure", "abandoned-frame")
 _MOST_FINDINGS = 1000
+_CODE = re.compile("[A-Z0-9]{3}")
 
 
 class Rules(NamedTuple):
@@ -159,7 +161,7 @@ def _entry(
         b"",
         translation,
         suffix,
-        "^".join(filter(None, message.header_components(9, 2))),
+        "^".join(filter(_CODE.fullmatch, message.header_components(9, 2))),
         control_id(message),
         _patient_ids(message) if rules.mode == "forward" else (),
         code_for(message, Verdict.ACCEPTED, rules.always_original) is not None,

@@ -62,7 +62,7 @@ class Connection(MllpProtocol):
         if objection := self._listener.objection(self._peer):
             metrics.TURNED_AWAY.labels(self._route.name, objection).inc()
             self._log("connection-turned-away", reason=objection)
-            self.transport.abortConnection()
+            self.tcp.loseConnection()
             return
         super().connectionMade()
         self._is_open = True

@@ -13,6 +13,7 @@ from twisted.logger import globalLogBeginner
 
 from gateway.server import metrics
 from gateway.server.address import Address
+from gateway.server.admin import Admin
 from gateway.server.config import Config, ConfigError
 from gateway.server.delivery import Courier
 from gateway.server.listener import Listener
@@ -23,7 +24,7 @@ from gateway.server.route import routes
 from gateway.server.store_thread import StoreThread
 from gateway.server.upkeep import Upkeep
 from gateway.server.workers import Workers
-from gateway.store import database_at, queue
+from gateway.store import queue
 from gateway.store.database import Access
 
 GRACE_SECONDS = 8
@@ -37,8 +38,8 @@ class Gateway:
         """Raises ConfigError. Nothing is opened or made yet."""
         self._config = config
         self._routes = routes(config)
-        with config.checking("store.url"):
-            self._database = database_at(config.store.url, config.folder)
+        self._database = config.database()
+        self._admin = config.admin and Admin(config, config.admin)
         self.warnings = [warning for route in self._routes for warning in route.warnings()]
         self._ports: list[Any] = []
         self._listeners: list[Listener] = []
@@ -51,10 +52,10 @@ class Gateway:
         globalLogBeginner.beginLoggingTo([observe_twisted], redirectStandardIO=False)
         _allow_many_connections()
         self._workers = Workers(reactor)
-        self._store = StoreThread(reactor, self._database)
+        self._store = StoreThread(reactor, self._database, "queue")
         forwarding = [route for route in self._routes if route.config.mode == "forward"]
         couriers = {route.name: Courier(reactor, route, self._store) for route in forwarding}
-        if couriers:
+        if couriers or self._admin:
             self._database.claim()
             self._database.open(create=True)
             with self._database.transaction(Access.DURABLE):
@@ -63,6 +64,10 @@ class Gateway:
             self._loops += *couriers.values(), Upkeep(reactor, self._store, keep_seconds)
         services = Services(reactor, self._workers, self._store, lambda name: couriers[name].wake())
         self._listen_on_routes(services)
+        if self._admin:
+            site = self._admin.site(services, self._routes)
+            bound = self._listen("admin.listen", self._admin.address, site, self._admin.tls)
+            log("info", "listening", address=str(bound), mode="admin")
         for warning in self.warnings:
             log("warning", "configuration", cause=warning)
         self._reactor.callWhenRunning(self._start)

@@ -1,4 +1,4 @@
-"""The one thread that writes to the store, so that the reactor never waits for a disk.
+"""A thread for a connection to the store, so that the reactor never waits for a disk.
 
 Whatever has piled up while one transaction was being committed goes into the next. So a lone
 sender waits for one commit, and many senders share it.
@@ -11,7 +11,6 @@ from typing import Any, NamedTuple, TypeVar
 
 from twisted.internet.defer import Deferred
 
-from gateway.server import metrics
 from gateway.server.log import log, log_fault
 from gateway.store import Database, StoreError
 from gateway.store.database import Access
@@ -26,7 +25,8 @@ class _Job(NamedTuple):
 
 
 class StoreThread:
-    def __init__(self, reactor: Any, database: Database) -> None:
+    def __init__(self, reactor: Any, database: Database, purpose: str) -> None:
+        self._purpose = purpose
         self._reactor, self._database = reactor, database
         self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._serve, name="store", daemon=True)
@@ -34,7 +34,6 @@ class StoreThread:
         """Why the store is down. Only a commit that reaches the disk clears it."""
 
     def start(self) -> None:
-        metrics.STORE_UP.set(1)
         self._thread.start()
 
     def stop(self) -> None:
@@ -77,15 +76,13 @@ class StoreThread:
     def _committed(self, jobs: list[_Job], results: list[Any], access: Access) -> None:
         if self.failure and access is Access.DURABLE:
             self.failure = None
-            metrics.STORE_UP.set(1)
-            log("info", "store-recovered")
+            log("info", "store-recovered", connection=self._purpose)
         for job, result in zip(jobs, results, strict=True):
             job.done.callback(result)
 
     def _failed(self, jobs: list[_Job], error: StoreError) -> None:
         if self.failure is None:
-            metrics.STORE_UP.set(0)
-            log("error", "store-failed", cause=str(error))
+            log("error", "store-failed", connection=self._purpose, cause=str(error))
         self.failure = str(error)
         for job in jobs:
             job.done.errback(StoreError(self.failure))

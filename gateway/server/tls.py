@@ -81,8 +81,11 @@ def _clear_errors() -> Iterator[None]:
 
 
 def reason(error: BaseException | None) -> str:
-    """OpenSSL reports a list of (library, function, reason)."""
-    details = error.args[0] if error and error.args else ""
-    if isinstance(details, list) and details:
-        return str(details[-1][-1])
-    return "the certificate is for another host" if "Verification" in type(error).__name__ else ""
+    """Why TLS failed, or nothing if `error` is about something else."""
+    if error is None or not type(error).__module__.startswith(("OpenSSL", "service_identity")):
+        return ""
+    if "Verification" in type(error).__name__:
+        return "the certificate is for another host"
+    # OpenSSL reports a list of (library, function, reason).
+    details = next(iter(error.args), None)
+    return str(details[-1][-1]) if isinstance(details, list) and details else ""

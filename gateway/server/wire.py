@@ -24,9 +24,13 @@ class MllpProtocol(Protocol):
     def frames_received(self, frames: list[Frame]) -> None:
         raise NotImplementedError
 
+    @property
+    def tcp(self) -> Any:
+        """Under TLS, the socket belongs to the transport below."""
+        return getattr(self.transport, "transport", self.transport)
+
     def connectionMade(self) -> None:
-        # Under TLS, the socket belongs to the transport below.
-        tcp = getattr(self.transport, "transport", self.transport)
+        tcp = self.tcp
         with suppress(OSError):
             tcp.setTcpNoDelay(True)
             tcp.setTcpKeepAlive(True)

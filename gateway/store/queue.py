@@ -81,7 +81,7 @@ def store(database: Database, arrival: Arrival, resend_window: float) -> Stored:
     route, peer, at, digest, ack, entries = arrival
     if digest is not None and resend_window:
         earlier = database.execute(
-            "SELECT id FROM messages WHERE digest = ? AND received_at + 0 > ? LIMIT 1",
+            "SELECT id FROM messages WHERE digest = ? AND received_at > ? LIMIT 1",
             (digest, at - resend_window),
         )
         if earlier:
@@ -158,15 +158,22 @@ def record(database: Database, route: str, attempt: Attempt) -> None:
     )
 
 
+def route_names(database: Database) -> list[str]:
+    return [name for (name,) in database.execute("SELECT name FROM routes ORDER BY name")]
+
+
 def purge(database: Database, before: float, route: str | None = None) -> int:
     """Delete up to PURGE_STEP messages that were settled before then. Dead letters stay."""
-    rows = database.execute(
-        "DELETE FROM messages WHERE id IN (SELECT id FROM messages"
-        " WHERE received_at < ? AND settled_at < ? AND state <> 'dead'"
-        f"{'' if route is None else ' AND route || ? = ?'} LIMIT {PURGE_STEP}) RETURNING id",
-        (before, before, *(() if route is None else ("", route))),
-    )
-    return len(rows)
+    count = 0
+    for name in [route] if route else route_names(database):
+        count += len(
+            database.execute(
+                "DELETE FROM messages WHERE id IN (SELECT id FROM messages WHERE route = ?"
+                " AND received_at < ? AND settled_at < ? AND state <> 'dead' LIMIT ?) RETURNING id",
+                (name, before, before, PURGE_STEP - count),
+            )
+        )
+    return count
 
 
 def probe(database: Database, size: int) -> None:

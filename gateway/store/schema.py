@@ -37,7 +37,7 @@ CREATE INDEX messages_waiting ON messages (route, id) WHERE {waiting};
 CREATE INDEX messages_digest ON messages (digest) WHERE digest IS NOT NULL;
 CREATE INDEX messages_kind ON messages (route, state, message_type, id);
 CREATE INDEX messages_control_id ON messages (control_id, id);
-CREATE INDEX messages_received ON messages (received_at);
+CREATE INDEX messages_received ON messages (route, received_at, id);
 CREATE TABLE bodies (
     message_id {key} PRIMARY KEY REFERENCES messages ON DELETE CASCADE,
     findings TEXT NOT NULL,

@@ -12,7 +12,7 @@ Row = tuple[str, tuple[str | None, ...]]
 
 _ACCESSION = r'"?(?:HLA|KIR)\d+"?'
 _SUCCESSOR = re.compile(r"(?:renamed|identical to|newly named)[^*(]*?([\w-]+\*[0-9:]+[A-Z]?)")
-_HEADING = re.compile(r'#|"?AlleleID|Current Name|=====')
+_HEADING = re.compile(r"#|Allele ?ID|Current Name|=====", re.IGNORECASE)
 _RELEASE = re.compile(r"^\W*version:\D*([\d.]+)", re.MULTILINE)
 
 
@@ -46,8 +46,8 @@ def _renamed(line: str) -> Iterator[Row]:
 
 # A list is known by the shape of its lines, whatever its file is called.
 _SHAPES: dict[str, tuple[str, Callable[[str], Iterator[Row]]]] = {
-    "allele list": (rf"{_ACCESSION}[,;\t] *[^,;\s]+[,;]*", _allele),
-    "deleted alleles": (rf"(?:{_ACCESSION}|\w*)[,;\t] *[^,;\s]+\*[^,;\s]+[,;\t].*\w.*", _deleted),
+    "deleted alleles": (r'"?\w*"? *[,;\t] *[^,;\s]+\*[^,;\s]+ *[,;\t].*\w+ +\w+ +\w.*', _deleted),
+    "allele list": (rf"{_ACCESSION} *[,;\t] *[^,;\s]+\*[^,;\s]+ *(?:[,;\t].*)?", _allele),
     "groups": (r"\w+\*;[^;]+;[^;]*", _group),
     "old names": (r"\w+\*\w+\s+(?:None|\w+\*[\w:]+)", _renamed),
 }

@@ -1,0 +1,210 @@
+"""What people do with the store, from `hl7gw queue` and from the console alike.
+
+Each view of a message and each action is recorded, in the caller's transaction.
+"""
+
+import json
+import time
+from typing import NamedTuple
+
+from gateway.codec.findings import Finding
+from gateway.store import queue
+from gateway.store.database import Database
+from gateway.store.schema import WAITING
+from gateway.store.search import SELECT, Summary
+
+RETRIABLE = ("queued", "held", "dead", "skipped", "delivered")
+SKIPPABLE = ("queued", "held", "dead")
+_AFRESH = "state = 'queued', settled_at = NULL, due_at = 0, tries = 0, rejections = 0, reason = ''"
+
+
+class Declined(NamedTuple):
+    """Returned, not raised: other work may share the transaction."""
+
+    cause: str
+
+
+class RouteStatus(NamedTuple):
+    route: str
+    state: str
+    depth: int
+    head_id: int | None
+    head_age: float | None
+    """In seconds."""
+    dead: int
+    why: str
+
+
+class PastAttempt(NamedTuple):
+    at: float
+    outcome: str
+    reason: str
+    reply: bytes | None
+
+
+class Detail(NamedTuple):
+    summary: Summary
+    findings: list[Finding]
+    ack: bytes | None
+    translation: bytes
+    original: bytes
+    attempts: list[PastAttempt]
+
+
+class AuditRecord(NamedTuple):
+    at: float
+    actor: str
+    action: str
+    route: str | None
+    message_id: int | None
+
+
+def statuses(database: Database) -> list[RouteStatus]:
+    routes = database.execute("SELECT name, paused FROM routes ORDER BY name")
+    return [_status(database, name, paused) for name, paused in routes]
+
+
+def _status(database: Database, route: str, paused: bool) -> RouteStatus:
+    queued, held, dead = (
+        database.execute(
+            "SELECT count(*) FROM messages WHERE route = ? AND state = ?", (route, state)
+        )[0][0]
+        for state in ("queued", "held", "dead")
+    )
+    heads = database.execute(
+        "SELECT id, state, received_at, tries, due_at, reason FROM messages"
+        f" WHERE route = ? AND {WAITING} ORDER BY id LIMIT 1",
+        (route,),
+    )
+    if not heads:
+        state, why = ("paused", "an operator paused it") if paused else ("idle", "")
+        return RouteStatus(route, state, 0, None, None, dead, why)
+    head, state, received_at, tries, due_at, reason = heads[0]
+    now = time.time()
+    if paused:
+        state, why = "paused", "an operator paused it"
+    elif state == "held":
+        why = f"{reason}; retry or skip message {head}"
+    elif tries:
+        state, why = "retrying", f"{reason}; attempt {tries + 1} in {max(due_at - now, 0):.0f} s"
+    else:
+        state, why = "delivering", "its first attempt has not ended"
+    return RouteStatus(
+        route, state, queued + held, head, round(max(now - received_at, 0), 1), dead, why
+    )
+
+
+def arrivals(database: Database, route: str, minutes: int) -> list[int]:
+    """How many frames came in each of the last minutes, oldest first."""
+    sql = "SELECT count(*) FROM messages WHERE route = ? AND received_at > ? AND received_at <= ?"
+    ends = (time.time() - 60 * ago for ago in reversed(range(minutes)))
+    return [database.execute(sql, (route, end - 60, end))[0][0] for end in list(ends)]
+
+
+def view(
+    database: Database, actor: str, message_id: int, action: str = "view"
+) -> Detail | Declined:
+    summary = _summary(database, message_id)
+    if isinstance(summary, Declined):
+        return summary
+    audit(database, actor, action, summary.route, message_id)
+    [(findings, *bodies)] = database.execute(
+        "SELECT findings, ack, translation, original FROM bodies WHERE message_id = ?",
+        (message_id,),
+    )
+    attempts = database.execute(
+        "SELECT at, outcome, reason, reply FROM attempts WHERE message_id = ? ORDER BY at",
+        (message_id,),
+    )
+    ack, translation, original = bodies
+    found = [Finding(*finding) for finding in json.loads(findings)]
+    return Detail(
+        summary, found, ack, translation, original, [PastAttempt(*row) for row in attempts]
+    )
+
+
+def retry(database: Database, actor: str, message_id: int) -> Declined | None:
+    """Try at once. A message that was settled goes back to its place, ahead of later ones."""
+    return _change(database, actor, message_id, "retry", RETRIABLE, _AFRESH, ())
+
+
+def skip(database: Database, actor: str, message_id: int) -> Declined | None:
+    change = "state = 'skipped', settled_at = ?"
+    return _change(database, actor, message_id, "skip", SKIPPABLE, change, (time.time(),))
+
+
+def pause(database: Database, actor: str, route: str) -> Declined | None:
+    return _set_paused(database, actor, route, "pause")
+
+
+def resume(database: Database, actor: str, route: str) -> Declined | None:
+    """It also ends a hold."""
+    database.execute(f"UPDATE messages SET {_AFRESH} WHERE route = ? AND state = 'held'", (route,))
+    return _set_paused(database, actor, route, "resume")
+
+
+def purge(database: Database, actor: str, before: float, route: str | None) -> int | Declined:
+    """One step; see `queue.purge`."""
+    if route and route not in queue.route_names(database):
+        return _no_route(database, route)
+    count = queue.purge(database, before, route)
+    audit(database, actor, f"purge {count}", route)
+    return count
+
+
+def audit(
+    database: Database,
+    actor: str,
+    action: str,
+    route: str | None = None,
+    message_id: int | None = None,
+) -> None:
+    database.execute(
+        "INSERT INTO audit (at, actor, action, route, message_id) VALUES (?, ?, ?, ?, ?)",
+        (time.time(), actor, action, route, message_id),
+    )
+
+
+def audit_trail(database: Database, limit: int) -> list[AuditRecord]:
+    sql = f"SELECT {', '.join(AuditRecord._fields)} FROM audit ORDER BY id DESC LIMIT ?"
+    return [AuditRecord(*row) for row in database.execute(sql, (limit,))]
+
+
+def _summary(database: Database, message_id: int) -> Summary | Declined:
+    rows = (
+        database.execute(f"{SELECT} WHERE id = ?", (message_id,)) if 0 < message_id < 2**62 else []
+    )
+    return Summary(*rows[0]) if rows else Declined(f"there is no message {message_id}")
+
+
+def _change(
+    database: Database,
+    actor: str,
+    message_id: int,
+    action: str,
+    states: tuple[str, ...],
+    change: str,
+    values: tuple[object, ...],
+) -> Declined | None:
+    summary = _summary(database, message_id)
+    if isinstance(summary, Declined):
+        return summary
+    sql = f"UPDATE messages SET {change} WHERE id = ? AND state IN {states!r} RETURNING id"
+    if not database.execute(sql, (*values, message_id)):
+        return Declined(f"cannot {action} message {message_id}: its state is {summary.state}")
+    audit(database, actor, action, summary.route, message_id)
+    return None
+
+
+def _set_paused(database: Database, actor: str, route: str, action: str) -> Declined | None:
+    sql = "UPDATE routes SET paused = ? WHERE name = ? RETURNING name"
+    if not database.execute(sql, (int(action == "pause"), route)):
+        return _no_route(database, route)
+    audit(database, actor, action, route)
+    return None
+
+
+def _no_route(database: Database, route: str) -> Declined:
+    return Declined(
+        f"no route {route!r} has a queue; there are {', '.join(queue.route_names(database))}"
+    )
