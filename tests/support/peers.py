@@ -3,6 +3,7 @@
 import re
 import socket
 import threading
+from collections.abc import Iterator
 from contextlib import suppress
 
 HANG_UP = object()
@@ -74,7 +75,7 @@ class Peer:
 
 
 class Receiver:
-    """`answer` gets each message, and returns a reply, None, HANG_UP, or a list of those."""
+    """`answer` gets each message, and returns a reply, None, HANG_UP, or several of those."""
 
     def __init__(self, answer=ack, port=0, tls=None):
         self.answer, self._tls = answer, tls
@@ -105,7 +106,7 @@ class Receiver:
                 while (data := peer.read()) is not None:
                     self.received.append(data)
                     answers = self.answer(data)
-                    for answer in answers if isinstance(answers, list) else [answers]:
+                    for answer in answers if isinstance(answers, list | Iterator) else [answers]:
                         if answer is HANG_UP:
                             return
                         if answer is not None:

@@ -1,0 +1,18 @@
+from tests.crash import Run, verdict
+
+
+def test_every_acknowledged_message_arrives_in_order(tmp_path):
+    figures = Run(tmp_path, seed=1, kills=10, messages=2000).go()
+    assert (figures["lost"], figures["out_of_order"]) == (0, 0)
+    assert min(figures["drop"], figures["reject"], figures["dawdle"]) > 0
+
+
+def test_the_verdict_can_fail():
+    acknowledged = {"a": (1, 2), "b": (3, 4), "c": (3, 5)}
+    assert +verdict(acknowledged, [*"acb"]) == {"acknowledged": 3}
+    assert +verdict(acknowledged, [*"bba"]) == {
+        "acknowledged": 3,
+        "lost": 1,
+        "out_of_order": 1,
+        "repeated": 1,
+    }
