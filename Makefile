@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run test lint bench
 
 run: .venv/installed
 	@exec $(BIN)/hl7gw serve $(if $(CONFIG),--config $(CONFIG))
 
 test: .venv/installed-test
 	$(BIN)/pytest -n auto
+
+bench: .venv/installed-test
+	$(BIN)/python -m tests.bench $(PARTS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -1,0 +1,8 @@
+"""python -m tests.bench [translation] [server] [command] [scale]; by default the first three."""
+
+import importlib
+import sys
+
+for part in sys.argv[1:] or ("translation", "server", "command"):
+    print(f"\n## {part}\n")
+    importlib.import_module(f"tests.bench.{part}").main()

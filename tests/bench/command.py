@@ -1,0 +1,49 @@
+"""The command line: starting up, and using more cores."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+from tests.bench.translation import variants
+from tests.support import BENCH
+
+HL7GW = Path(sys.executable).with_name("hl7gw")
+
+
+def seconds(*command, times):
+    def once():
+        started = time.perf_counter()
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        return time.perf_counter() - started
+
+    return median(once() for _ in range(times))
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        bare = seconds(sys.executable, "-c", "pass", times=15)
+        subprocess.run(
+            [HL7GW, "translate", BENCH / "adt.hl7", "-o", folder / "small.xml"], check=True
+        )
+        for name, path in {"pipe": BENCH / "adt.hl7", "XML": folder / "small.xml"}.items():
+            extra = seconds(HL7GW, "translate", path, times=15) - bare
+            print(f"One small {name} file: {extra:.3f} s longer than python -c pass")
+
+        messages = variants("oru.hl7")
+        (folder / "run.hl7").write_bytes(b"".join(messages) * 200)
+        (folder / "files").mkdir()
+        for number in range(6400):
+            (folder / "files" / f"{number}.hl7").write_bytes(messages[number % len(messages)])
+        print("\n| oru.hl7 | --jobs 1 | --jobs 2 | times as fast |\n|---|---|---|---|")
+        for label, source, output in (
+            ("12,800 in a file, to XML", "run.hl7", "run.xml"),
+            ("and back", "run.xml", "back.hl7"),
+            ("6,400 files in a folder", "files", "out"),
+        ):
+            command = (HL7GW, "translate", folder / source, "-o", folder / output, "--jobs")
+            one, two = (seconds(*command, jobs, times=3) for jobs in "12")
+            print(f"| {label} | {one:.1f} s | {two:.1f} s | {one / two:.2f} |")
