@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# As an ordinary install does; start-up is slow where Python may not write its cache.
+PRECOMPILE := @$(BIN)/python -m compileall -q hl7db dtdgen gateway
 
 .PHONY: run test lint bench
 
@@ -23,8 +25,10 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	$(PRECOMPILE)
 	@touch $@
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[test,$*]"
+	$(PRECOMPILE)
 	@touch $@ .venv/installed

@@ -1,9 +1,10 @@
 """Read messages.txt, fields.txt and datatypes.txt, in the columns of the recommendation's III.A."""
 
 import re
-from collections import ChainMap, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 from typing import TypeVar
 
@@ -51,6 +52,7 @@ _RESERVED = {
     "datatypes",
 }
 
+_T = TypeVar("_T")
 _Part = TypeVar("_Part", bound=Field | Component)
 
 
@@ -86,7 +88,38 @@ def lengths() -> Mapping[str, int]:
 
 @cache
 def _bundled() -> Database:
-    return _complete(BUNDLED)
+    """These are known to be sound, so only what a run needs is parsed. That halves start-up."""
+    structures = _Bundled("messages.txt", _structure)
+    segments = _Bundled("fields.txt", lambda name, rows: tuple(_field(row, types) for row in rows))
+    types: Mapping[str, DataType] = _Bundled(
+        "datatypes.txt", lambda name, rows: _datatype(name, rows, (), types)
+    )
+    return Database(VERSION, structures, segments, types, events(VERSION))
+
+
+class _Bundled(Mapping[str, _T]):
+    def __init__(self, file: str, parse: Callable[[str, list[Row]], _T]) -> None:
+        self._file, self._parse = file, parse
+        lines = (BUNDLED / file).read_text("utf-8").splitlines()[1:]
+        owners = groupby(lines, lambda line: line.partition("\t")[0])
+        self._lines = {name: list(own) for name, own in owners}
+        self._parsed: dict[str, _T] = {}
+
+    def __getitem__(self, name: str) -> _T:
+        if name not in self._parsed:
+            path, columns = BUNDLED / self._file, COLUMNS[self._file]
+            rows = [Row(path, 0, columns, line.split("\t")) for line in self._lines[name]]
+            self._parsed[name] = self._parse(name, rows)
+        return self._parsed[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._lines
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._lines)
+
+    def __len__(self) -> int:
+        return len(self._lines)
 
 
 def _complete(folder: Path) -> Database:
@@ -109,16 +142,15 @@ def _build(base: Database, rows: dict[str, list[Row]], foreign_types: Collection
     types = dict(base.types)
     for name, own in type_rows.items():
         inherited = types[name].components if name in types else ()
-        components = (_component(row, known_types) for row in own if row.cells[1])
-        types[name] = DataType(name, own[0].text(2), _merged(inherited, components))
+        types[name] = _datatype(name, own, inherited, known_types)
     segments = {
         name: _merged(base.segments.get(name, ()), (_field(row, known_types) for row in own))
         for name, own in field_rows.items()
     }
     structures = {name: _structure(name, own) for name, own in message_rows.items()}
     database = base._replace(
-        structures=ChainMap(structures, base.structures),  # type: ignore[arg-type]
-        segments=ChainMap(segments, base.segments),  # type: ignore[arg-type]
+        structures={**base.structures, **structures},
+        segments={**base.segments, **segments},
         types=types,
     )
     for name, own in type_rows.items():
@@ -140,6 +172,13 @@ def _by_owner(rows: Iterable[Row], name_of: Callable[[Row, int], str]) -> dict[s
         if earlier is not row:
             raise row.error(f"position {position} of {name} is doubled; see line {earlier.line}")
     return {name: [own[key] for key in sorted(own)] for name, own in sorted(owners.items())}
+
+
+def _datatype(
+    name: str, rows: list[Row], inherited: Iterable[Component], known_types: Collection[str]
+) -> DataType:
+    components = (_component(row, known_types) for row in rows if row.cells[1])
+    return DataType(name, rows[0].text(2), _merged(inherited, components))
 
 
 def _merged(inherited: Iterable[_Part], own: Iterable[_Part]) -> tuple[_Part, ...]:

@@ -96,6 +96,8 @@ def decode(
     def warn(code: str, text: str) -> None:
         findings.append(Finding("warning", code, _PLACE, text))
 
+    if codec is None and default is None and data.isascii():
+        return data.decode(), "utf-8"
     if codec == ASCII:
         codec = None
         if not data.isascii():
@@ -135,7 +137,7 @@ def encode(message: Message, codec: str | None = None) -> bytes:
     try:
         return text.encode(codec)
     except UnicodeEncodeError as error:
-        place = message.place_of(message.text.index(text[error.start]))
+        place = message.place_of(text[error.start])
         cause = f"holds a character that {codec} lacks; MSH-18 must name a set that has it"
         raise Refusal("charset-too-small", place, cause) from None
 
@@ -144,7 +146,7 @@ def settle(message: Message, default: str | None) -> None:
     """Find the character set of a message that arrived as text, not as bytes."""
     label = message.header_field(18) if message.header[0] == "MSH" else ""
     codec = declared(label, message.delimiters.repeat, message.findings) if label else None
-    if codec == ASCII and not message.text.isascii():
+    if codec == ASCII and not all(map(str.isascii, message.lines)):
         message.findings.append(_MORE_THAN_ASCII)
     message.codec = effective(codec, default)
     message.arrived_in = message.codec or message.arrived_in

@@ -7,7 +7,7 @@ from pathlib import Path
 import dtdgen
 import hl7db
 from gateway.codec.grouping import Grammar
-from gateway.codec.message import Encoding
+from gateway.codec.message import BOUNDARIES, Encoding
 from gateway.codec.slots import Slot, segment_slot
 from hl7db import Database, Run, versions
 from hl7db.syntax import segments_in
@@ -30,6 +30,8 @@ class Dialect:
         self.database = database
         self.has_dtd = encoding == "lstgrp"
         self.segment_names = frozenset(database.segments)
+        self.body_segments = self.segment_names - BOUNDARIES
+        self.type_names = frozenset(database.types)
         self._segments: dict[tuple[str, str], Slot] = {}
         self._grammars: dict[str, Grammar] = {}
 
@@ -59,11 +61,11 @@ class Dialect:
                 field.wrap_in_list()
         return slot
 
-    @staticmethod
-    def value_type(name: str, fields: list[str]) -> str:
-        """What a segment's own fields say that the type of its varying field is."""
-        naming = VARYING[name][1] if name in VARYING else len(fields)
-        return fields[naming] if naming < len(fields) else ""
+    def value_type(self, name: str, line: str, separator: str) -> str:
+        """The known type that a line gives its varying field, if it has one."""
+        naming = VARYING[name][1] if name in VARYING else 0
+        named = "".join(line.split(separator, naming + 1)[naming : naming + 1])
+        return named if naming and named in self.type_names else ""
 
     def grammar(self, structure: str) -> Grammar:
         grammar = self._grammars.get(structure)

@@ -15,9 +15,8 @@ class Envelope:
         self._delimiters: dict[str, Delimiters] = {}
         self._latest = STANDARD
 
-    def enter(self, unit: Unit) -> str:
-        """Count a unit, and return its position for findings."""
-        name = unit.name
+    def enter(self, name: str) -> None:
+        """Count a unit."""
         if name == "FHS":
             self._batches, self._batch_is_open = 0, False
         elif name == "BHS" or (name in ("MSH", "BTS") and not self._batch_is_open):
@@ -26,19 +25,18 @@ class Envelope:
             self._in_batch, self._batch_is_open = 0, True
         if name in _HEADER_OF:
             self._batch_is_open = False
-        if name != "MSH":
-            return ""
-        self.messages += 1
-        self._in_batch += 1
-        return f"message {self.messages} at line {unit.line}"
+        if name == "MSH":
+            self.messages += 1
+            self._in_batch += 1
 
-    def delimiters_for(self, name: str) -> Delimiters:
-        return self._delimiters.get(_HEADER_OF.get(name, ""), self._latest)
+    def read(self, unit: Unit) -> Message:
+        """A trailer has the delimiters of its header, or else the last that were seen."""
+        message = unit.read(self._delimiters.get(_HEADER_OF.get(unit.name, ""), self._latest))
+        self._delimiters[unit.name] = self._latest = message.delimiters
+        self._check_count(message)
+        return message
 
-    def remember(self, name: str, delimiters: Delimiters) -> None:
-        self._delimiters[name] = self._latest = delimiters
-
-    def check_count(self, trailer: Message) -> None:
+    def _check_count(self, trailer: Message) -> None:
         name = trailer.header[0]
         stated = trailer.header_field(1).strip()
         if name not in _HEADER_OF or stated in ("", '""'):

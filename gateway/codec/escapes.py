@@ -13,7 +13,6 @@ FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 """The characters that XML 1.0 cannot hold, not even as references."""
 CHARACTER_PI = "hl7-char"
 
-_ALLOWED_BYTES = bytes((9, 10, 13, *range(32, 256)))
 _FORMATTING = r"\.(?:br|ce|fi|nf|(?:in|sk|sp|ti) ?[-+]?\d*)|H|N"
 _SWITCHES = r"[CM][0-9a-fA-F]+|Z\w*"
 _HEX = "X(?:[0-9a-fA-F][0-9a-fA-F])+"
@@ -24,13 +23,6 @@ class Content(NamedTuple):
     verbatim: bool = False
     fault: str = ""
     """The code of the finding that the value deserves."""
-
-
-def has_forbidden(text: str) -> bool:
-    # On a long attachment this is several times as fast as the pattern.
-    if text.encode().translate(None, _ALLOWED_BYTES):
-        return True
-    return not text.isascii() and ("\ufffe" in text or "\uffff" in text)
 
 
 def xml_text(text: str) -> str:
@@ -48,6 +40,7 @@ def exact_xml(text: str) -> str:
 class Unescaper:
     def __init__(self, delimiters: Delimiters, codec: str | None, with_elements: bool) -> None:
         """`with_elements` writes commands as v2.xml's `<escape>`, rather than going verbatim."""
+        self.delimiters = delimiters
         self._escape = delimiters.escape
         self._literals = delimiters.escape_codes()
         self._codec = None if codec in charsets.WIDE else codec
@@ -59,13 +52,13 @@ class Unescaper:
             f"{mark}([{letters}]|{_HEX}|{_FORMATTING}|{_SWITCHES}){mark}"
         ).split
 
-    def content(self, value: str, kind: Kind, depth: int, check_characters: bool) -> Content:
+    def content(self, value: str, kind: Kind, depth: int) -> Content:
         lower = self._below[min(depth, 3) - 1]
         if kind is not Kind.COMPOUND:
             value = value.rstrip(lower)
-            if any(separator in value for separator in lower):
+            if lower and (lower[0] in value or lower[-1] in value):
                 return self._verbatim(value, "unescaped-delimiter")
-        has_control = check_characters and FORBIDDEN.search(value)
+        has_control = not value.isprintable() and FORBIDDEN.search(value)
         if has_control and (not self._with_elements or self._escape == UNDECLARED):
             return self._verbatim(value, "control-character")
         if self._escape not in value and not has_control:
@@ -132,13 +125,13 @@ class Unescaper:
         return FORBIDDEN.sub(lambda char: _element(_hex(char)), xml_text(text))
 
 
-unescaper = lru_cache(maxsize=64)(Unescaper)
+_unescaper = lru_cache(maxsize=64)(Unescaper)
 
 
 def plain_text(value: str, message: Message) -> str:
     if message.delimiters.escape not in value:
         return value
-    return unescaper(message.delimiters, message.codec, False).text(value)
+    return _unescaper(message.delimiters, message.codec, False).text(value)
 
 
 def _hex(char: re.Match[str]) -> str:

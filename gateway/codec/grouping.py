@@ -32,7 +32,7 @@ Path = tuple[int, ...]
 class Move(NamedTuple):
     target: Path | None
     """None for the end of the message."""
-    tags: str = ""
+    tags: bytes = b""
     missing: tuple[Path, ...] = ()
     """Required particles that it passes over."""
     cost: int = 0
@@ -42,7 +42,7 @@ class Move(NamedTuple):
     """Among equal costs: regular moves, a group that starts anew, staying, passing over."""
 
     def then(self, tags: str) -> "Move":
-        return self._replace(tags=self.tags + tags)
+        return self._replace(tags=self.tags + tags.encode())
 
 
 class _Readings:

@@ -21,12 +21,31 @@ def is_leaf(element: Element) -> bool:
     return all(local_name(child) in ("", _ESCAPE_ELEMENT) for child in element)
 
 
+def field_of(segment: Element, name: str) -> Element | None:
+    # The fields that are asked for mostly stand first, where this is quicker than a search.
+    for field in segment:
+        if local_name(field) == name:
+            return field
+    return next(segment.iter(f"{{*}}{name}"), None)
+
+
+def first_text(field: Element | None) -> str:
+    """That of a field's first part, however deep."""
+    while field is not None and len(field):
+        if is_leaf(field):
+            return "".join([field.text or "", *(node.tail or "" for node in field)]).strip()
+        field = min(field.iterchildren("{*}*"), key=local_name)
+    return "" if field is None else (field.text or "").strip()
+
+
 def is_verbatim(element: Element) -> bool:
     return element.get("Verbatim") in ("true", "1")
 
 
 def exact_text(element: Element) -> str:
     """The text of an element that can hold no escapes."""
+    if not len(element):
+        return element.text or ""
     if any(map(local_name, element)):
         raise misplaced_text(element)
     characters = (_character(child) + (child.tail or "") for child in element)
@@ -38,6 +57,10 @@ def leaf_value(element: Element, slot: Slot, delimiters: Delimiters) -> str:
     text = "".join(_pieces(element, delimiters)) if len(element) else element.text or ""
     if is_verbatim(element):
         return _verbatim(text, element, slot, delimiters)
+    return text_value(text, slot, delimiters)
+
+
+def text_value(text: str, slot: Slot, delimiters: Delimiters) -> str:
     if slot.kind is Kind.COMPOUND:
         return standing(text, delimiters, delimiters.below(slot.depth))
     # In a composite, white space without parts is only indentation.

@@ -26,10 +26,10 @@ class Message:
     """A message, or an envelope segment of a batch with any lines that follow it."""
 
     def __init__(
-        self, text: str, delimiters: Delimiters, encoding: Encoding, first_line: int = 1
+        self, lines: list[str], delimiters: Delimiters, encoding: Encoding, first_line: int = 1
     ) -> None:
-        self.text = text
-        self.lines = [line for line in text.split("\r") if line and not line.isspace()]
+        self._with_blanks = lines
+        self.lines = list(filter(str.strip, lines))
         self.delimiters = delimiters
         self.encoding = encoding
         """The one that it was read from."""
@@ -39,7 +39,9 @@ class Message:
         self.arrived_in = "utf-8"
         """The codec that an answer to its sender should use."""
         self.findings: list[Finding] = []
-        self.header = self.fields(0)
+        self.header = header = self.fields(0)
+        has_version = len(header) > 12 and header[0] == "MSH"
+        self.version = header[12].partition(delimiters.component)[0].strip() if has_version else ""
 
     def fields(self, index: int) -> list[str]:
         """A line's fields, each at the index of its position."""
@@ -49,7 +51,7 @@ class Message:
         return fields
 
     def header_only(self) -> "Message":
-        header = Message(self.lines[0], self.delimiters, self.encoding)
+        header = Message(self.lines[:1], self.delimiters, self.encoding)
         header.codec, header.arrived_in = self.codec, self.arrived_in
         return header
 
@@ -63,11 +65,7 @@ class Message:
 
     def header_components(self, position: int, count: int) -> list[str]:
         parts = self.header_field(position).split(self.delimiters.component, count)
-        return [part.strip() for part in (parts + [""] * count)[:count]]
-
-    @property
-    def version(self) -> str:
-        return self.header_components(12, 1)[0] if self.header[0] == "MSH" else ""
+        return [*map(str.strip, parts), *[""] * count][:count]
 
     def segment_name(self, index: int) -> str | None:
         name = self.lines[index][:4].removesuffix(self.delimiters.field)
@@ -84,7 +82,7 @@ class Message:
 
     @cached_property
     def _places(self) -> list[str]:
-        numbered = enumerate(self.text.split("\r"), self.first_line)
+        numbered = enumerate(self._with_blanks, self.first_line)
         numbers = (number for number, line in numbered if line.strip())
         seen: Counter[str | None] = Counter()
         places = []
@@ -94,13 +92,12 @@ class Message:
             places.append(f"{name}[{seen[name]}]" if name else f"line {number}")
         return places
 
-    def place_of(self, offset: int) -> str:
-        """The field that holds `text[offset]`."""
-        *earlier, start = self.text[:offset].split("\r")
-        index = sum(1 for line in earlier if line.strip())
+    def place_of(self, char: str) -> str:
+        """The first field that holds this character."""
+        index = next(index for index, line in enumerate(self.lines) if char in line)
         name = self.segment_name(index)
-        position = start.count(self.delimiters.field) + (name in HEADERS)
-        return f"{self.place(index)}-{position}" if name else self.place(index)
+        position = self.lines[index].partition(char)[0].count(self.delimiters.field)
+        return self.field_place(index, position + (name in HEADERS)) if name else self.place(index)
 
     def report(self, code: str, location: str, text: str, severity: Severity = "warning") -> None:
         self.findings.append(Finding(severity, code, location, text))

@@ -15,6 +15,7 @@ from gateway.codec.findings import Finding, Refusal
 from gateway.codec.limits import too_large
 from gateway.codec.message import BOUNDARY, HEADERS, Message
 from gateway.codec.settings import Settings
+from gateway.codec.shapes import split
 
 _STARTS = re.compile(BOUNDARY.encode())
 _NEXT = re.compile(
@@ -52,11 +53,12 @@ class PipeUnit(NamedTuple):
         return message
 
     def _message(self, text: str, delimiters: Delimiters) -> Message:
+        lines = split(text, "\r")
         if "\x1c" in text or "\x0b" in text:
-            text = "\r".join(line.strip(_FRAME_BYTES) for line in text.split("\r"))
+            lines = [line.strip(_FRAME_BYTES) for line in lines]
         if self.name in HEADERS:
-            delimiters = _delimiters(text.partition("\r")[0])
-        message = Message(text, delimiters, "pipe", self.line)
+            delimiters = _delimiters(lines[0])
+        message = Message(lines, delimiters, "pipe", self.line)
         if message.header[0] != self.name:
             cause = f"{self.name} does not use the field separator of its header"
             raise Refusal("bad-delimiters", f"line {self.line}", cause)
@@ -83,13 +85,13 @@ def pipe_units(
     chunks: Iterable[bytes], line: int, is_unicode: bool, settings: Settings
 ) -> Iterator[PipeUnit]:
     buffer = bytearray()
-    searched = 0
+    searched, is_marked = 0, False
     dropped: PipeUnit | None = None
 
     def unit(start: int, end: int) -> PipeUnit:
         name = buffer[start : start + 3].decode() if _STARTS.match(buffer, start) else ""
         data = bytes(buffer[start:end]) if end - start <= settings.max_size else None
-        return PipeUnit(name, line, data, is_unicode, settings)
+        return PipeUnit(name, line, data, is_unicode or is_marked, settings)
 
     for chunk, is_last in _with_plain_line_ends(chunks):
         buffer += chunk
@@ -98,7 +100,7 @@ def pipe_units(
             yield dropped or unit(start, match.start() + 1)
             line += buffer.count(b"\r", start, match.end())
             dropped, start, searched = None, match.end(), match.end()
-            is_unicode = is_unicode or match[0].endswith(codecs.BOM_UTF8)
+            is_marked = match[0].endswith(codecs.BOM_UTF8)
         searched = max(searched, decided)
         if is_last:
             yield dropped or unit(start, len(buffer))

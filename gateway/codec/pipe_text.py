@@ -1,20 +1,20 @@
 """Pipe text under construction.
 
-XML cannot hold control characters. So while a message is put together, five of them stand in for
-its delimiters, and every real delimiter in the text is known to be data. One pass over the whole
-message then escapes the data and puts the delimiters in, which spares a check for each value.
+XML cannot hold control characters. So while a line is put together, five of them stand in for its
+delimiters, and every real delimiter in the text is known to be data. One pass over the line then
+escapes the data and puts the delimiters in.
 """
 
 import re
+from functools import lru_cache
+from typing import NoReturn
 
 from gateway.codec.delimiters import UNDECLARED, Delimiters
 
 FIELD, COMPONENT, REPEAT, ESCAPE, SUBCOMPONENT = MARKS = "\x01", "\x02", "\x03", "\x04", "\x05"
-LINE_END = "\x06"
 SEPARATOR_BELOW = (FIELD, COMPONENT, SUBCOMPONENT, "")
 """By the depth of the slot whose parts it separates."""
 
-_EMPTY_REPEATS = re.compile(f"(?<!{REPEAT}){REPEAT}+(?={FIELD})")
 _SHIELDED = re.compile("[\ud800-\ud81f]")
 _SHIELD = 0xD800
 
@@ -33,23 +33,30 @@ def standing(text: str, delimiters: Delimiters, chars: str) -> str:
 
 
 class Unwritable(Exception):
-    """Raised with the offset of what MSH-2 gives no way to write, and the cause."""
+    """Raised with the number of the field that MSH-2 gives no way to write, and the cause."""
 
 
 def finish(text: str, delimiters: Delimiters) -> str:
-    if REPEAT + FIELD in text:
-        text = _EMPTY_REPEATS.sub("", text)
-    codes = {**delimiters.escape_codes(), "X0D": "\r", "X0A": "\n"}
-    if delimiters.escape == UNDECLARED:
-        for char in codes.values():
-            if char in text:
-                raise Unwritable(text.index(char), "needs an escape, but MSH-2 declares none")
-    for code, char in codes.items():
+    escapes, marks = _replacements(delimiters)
+    for char, escape in escapes:
         if char in text:
-            text = text.replace(char, f"{ESCAPE}{code}{ESCAPE}")
-    for mark, delimiter in zip(MARKS, delimiters[:5], strict=True):
+            if delimiters.escape == UNDECLARED:
+                _refuse(text, char, "needs an escape, but MSH-2 declares none")
+            text = text.replace(char, escape)
+    for mark, delimiter in marks:
         if delimiter == UNDECLARED and mark in text:
-            raise Unwritable(text.index(mark), "needs a delimiter that MSH-2 does not declare")
+            _refuse(text, mark, "needs a delimiter that MSH-2 does not declare")
         text = text.replace(mark, delimiter)
-    text = text.replace(LINE_END, "\r")
     return text if text.isascii() else _SHIELDED.sub(lambda c: chr(ord(c[0]) - _SHIELD), text)
+
+
+@lru_cache(maxsize=64)
+def _replacements(delimiters: Delimiters) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+    codes = {**delimiters.escape_codes(), "X0D": "\r", "X0A": "\n"}
+    escapes = [(char, f"{ESCAPE}{code}{ESCAPE}") for code, char in codes.items()]
+    # The field mark goes last, so that a refusal can still count fields.
+    return escapes, list(zip(MARKS, delimiters[:5], strict=True))[::-1]
+
+
+def _refuse(text: str, char: str, cause: str) -> NoReturn:
+    raise Unwritable(text.count(FIELD, 0, text.index(char)), cause)

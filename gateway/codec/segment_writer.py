@@ -1,9 +1,10 @@
-"""One pipe line as XML. Most fields are plain, and are written straight from the slot's tags."""
+"""One pipe line as XML, with what it departs in. `writer_shapes` remembers the outcome."""
 
-from gateway.codec.dialects import Dialect
-from gateway.codec.escapes import exact_xml, has_forbidden, unescaper
-from gateway.codec.limits import MAX_POSITION, too_many_parts
-from gateway.codec.message import HEADERS, UNPARSED, Message
+from typing import NamedTuple
+
+from gateway.codec.escapes import Unescaper, exact_xml
+from gateway.codec.limits import MAX_POSITION
+from gateway.codec.message import HEADERS, UNPARSED
 from gateway.codec.slots import Kind, Slot
 from gateway.codec.subset import Subset
 
@@ -18,85 +19,55 @@ _FAULTS = {
 }
 
 
+class Remark(NamedTuple):
+    """A finding that does not know yet which segment it is about."""
+
+    code: str
+    position: int
+    repeat: int
+    path: str
+    text: str
+
+
+class TooManyParts(Exception):
+    pass
+
+
 class SegmentWriter:
-    def __init__(self, message: Message, dialect: Dialect, out: list[str]) -> None:
-        self._message, self._dialect, self._out = message, dialect, out
-        self._delimiters = delimiters = message.delimiters
-        self._separators = delimiters.component + delimiters.subcomponent
-        self._has_forbidden = has_forbidden(message.text)
-        self._never_plain = self._has_forbidden or "&" not in self._separators
-        self._index, self._position, self._repeat = 0, 0, 1
-        self._subset: Subset | None = None
-
-    @property
-    def subset(self) -> Subset:
-        self._subset = self._subset or Subset()
-        return self._subset
-
-    @property
-    def departs(self) -> bool:
-        return self._subset is not None
-
-    def write(self, index: int, name: str) -> None:
-        self._index = index
-        line = self._message.lines[index]
-        if name == UNPARSED:
-            self._unparsed(line)
-            return
-        separator, component, repeat, escape, subcomponent, _, _ = self._delimiters
-        values = line.rstrip(separator).split(separator, MAX_POSITION + 1)
-        segment = self._dialect.segment(name, self._dialect.value_type(name, values))
-        append = self._out.append
-        append(segment.open)
-        start, slots = len(self._out), segment.run
-        if name in HEADERS:
-            self._delimiter_fields(segment)
-            slots, values = slots[2:], values[2:]
-            first = 3
+    def __init__(self, line: str, segment: Slot, escapes: Unescaper, version: str) -> None:
+        self._escapes, self._version = escapes, version
+        self._delimiters = escapes.delimiters
+        self._separators = self._delimiters.component + self._delimiters.subcomponent
+        self._position, self._repeat = 0, 1
+        self._out: list[str] = []
+        self.remarks: list[Remark] = []
+        self.subset = Subset()
+        self.leaves: list[tuple[Slot, str]] = []
+        """Each value that was written as text, and where."""
+        if segment.name == UNPARSED:
+            self._text(segment, exact_xml(line), verbatim=True)
         else:
-            del values[0]
-            first = 1
-        careful = self._never_plain or escape in line or "<" in line or ">" in line
-        for slot, value in zip(slots, values, strict=False):
-            if not value:
-                if slot.required:
-                    self._missing(slot)
-            elif careful or repeat in value or subcomponent in value:
-                self._field(segment, slot, value)
-            elif component not in value:
-                append(f"{slot.list_open}{slot.before}{value}{slot.after}{slot.list_close}")
-            elif len(parts := value.split(component)) <= len(slot.run) and any(parts):
-                append(slot.list_open + slot.open)
-                for part, text in zip(slot.run, parts, strict=False):
-                    if text:
-                        append(f"{part.before}{text}{part.after}")
-                append(slot.close + slot.list_close)
-            else:
-                self._field(segment, slot, value)
-        self._rest(segment, first + min(len(slots), len(values)), values[len(slots) :])
-        if len(self._out) == start:
-            self._out[-1] = f"<{name}/>"
-        else:
-            append(segment.close)
+            self._segment(segment, line)
+        self.xml = "".join(self._out)
 
-    def _rest(self, segment: Slot, position: int, values: list[str]) -> None:
-        """The fields past the defined ones, and the required ones past the line's end."""
+    def _segment(self, segment: Slot, line: str) -> None:
+        separator = self._delimiters.field
+        values = line.rstrip(separator).split(separator, MAX_POSITION + 1)[1:]
+        if len(values) + (segment.name in HEADERS) > MAX_POSITION:
+            raise TooManyParts
         if not segment.defined:
             self.subset.add_segment(segment)
-        if position + len(values) - 1 > MAX_POSITION:
-            raise too_many_parts(self._message.place(self._index))
-        for value in values:
-            if value or position in segment.parts:
+        first = 1
+        if segment.name in HEADERS:
+            self._delimiter_fields(segment)
+            first, values = 3, values[1:]
+        for position, value in enumerate(values, first):
+            if value or position in segment.needed:
                 self._field(segment, segment.part(position), value)
-            position += 1
-        for slot in segment.needed:
-            if slot.position >= position:
-                self._missing(slot)
-
-    def _unparsed(self, line: str) -> None:
-        self._out.append(f"<{UNPARSED}{_VERBATIM}{exact_xml(line)}</{UNPARSED}>")
-        self.subset.add_text(UNPARSED)
-        self.subset.add_verbatim(UNPARSED)
+        for position in segment.needed:
+            if position >= first + len(values):
+                self._field(segment, segment.part(position), "")
+        self._out = [segment.open, *self._out, segment.close] if self._out else [segment.empty]
 
     def _delimiter_fields(self, segment: Slot) -> None:
         delimiters = self._delimiters
@@ -107,53 +78,47 @@ class SegmentWriter:
             # The mark tells a reader that this MSH-2 is no misprint, and must come back as it is.
             self._text(slot, exact_xml(text), verbatim=position == 2 and not delimiters.sound)
 
-    def _missing(self, slot: Slot) -> None:
-        self._out.append(f"{slot.list_open}<{slot.name}/>{slot.list_close}")
-        if slot.name not in _CONDITIONAL:
-            self._position, self._repeat = slot.position, 1
-            self._report("missing-field", slot, "is required, but empty")
-
     def _field(self, segment: Slot, slot: Slot, value: str) -> None:
         self._position, self._repeat = slot.position, 1
         repeats = value.split(self._delimiters.repeat)
         while repeats and not repeats[-1].strip(self._separators):
             repeats.pop()
         if not repeats:
-            if slot.required:
-                self._missing(slot)
-            return
+            if not slot.required:
+                return
+            repeats = [""]
+            if slot.name not in _CONDITIONAL:
+                self._remark("missing-field", slot, f"{slot.title} is required, but empty")
         if not slot.defined:
             self._undefined(segment, slot, "extra-field")
         if len(repeats) > 1 and not slot.repeats:
             self.subset.add_repeat(segment, slot)
             if slot.defined:
-                self._report(
-                    "repeated-field", slot, f"may not repeat, but has {len(repeats)} values"
-                )
+                cause = f"{slot.title} may not repeat, but has {len(repeats)} values"
+                self._remark("repeated-field", slot, cause)
         self._out.append(slot.list_open)
         for self._repeat, one in enumerate(repeats, 1):
             if one.strip(self._separators):
                 self._value(slot, one)
             else:
-                self._out.append(f"<{slot.name}/>")
+                self._out.append(slot.empty)
         self._out.append(slot.list_close)
 
     def _value(self, slot: Slot, value: str) -> None:
+        has_parts = slot.kind is Kind.COMPOSITE
         if slot.kind is Kind.OPEN:
             value = value.rstrip(self._separators)
-            if not any(separator in value for separator in self._separators):
-                self._leaf(slot, value)
-                return
-            if slot.defined:
-                cause = "has parts, but no known type; they are named by position"
-                self._report("untyped-value", slot, cause)
-        elif slot.kind is not Kind.COMPOSITE:
+            has_parts = self._separators[0] in value or self._separators[1] in value
+            if has_parts and slot.defined:
+                cause = f"{slot.title} has parts, but no known type; they are named by position"
+                self._remark("untyped-value", slot, cause)
+        if not has_parts:
             self._leaf(slot, value)
             return
         self._out.append(slot.open)
         parts = value.split(self._delimiters.between_parts(slot.depth), MAX_POSITION)
-        if parts[MAX_POSITION:] and parts[-1].strip(self._separators):
-            raise too_many_parts(self._place(slot))
+        if len(parts) > MAX_POSITION and parts[-1].strip(self._separators):
+            raise TooManyParts
         for position, text in enumerate(parts, 1):
             if text.strip(self._separators):
                 part = slot.part(position)
@@ -163,10 +128,10 @@ class SegmentWriter:
         self._out.append(slot.close)
 
     def _leaf(self, slot: Slot, value: str) -> None:
-        escapes = unescaper(self._delimiters, self._message.codec, not self._dialect.has_dtd)
-        xml, verbatim, fault = escapes.content(value, slot.kind, slot.depth, self._has_forbidden)
+        self.leaves.append((slot, value))
+        xml, verbatim, fault = self._escapes.content(value, slot.kind, slot.depth)
         if fault:
-            self._report(fault, slot, _FAULTS[fault])
+            self._remark(fault, slot, f"{slot.title} {_FAULTS[fault]}")
         self._text(slot, xml, verbatim)
 
     def _text(self, slot: Slot, xml: str, verbatim: bool) -> None:
@@ -180,12 +145,8 @@ class SegmentWriter:
         self.subset.add_part(parent, slot)
         # What lies inside something undefined was reported with it.
         if parent.parts:
-            version = self._dialect.database.version
-            cause = f"{parent.title} has no position {slot.position} in version {version}"
-            self._message.report(code, self._place(slot), cause)
+            cause = f"{parent.title} has no position {slot.position} in version {self._version}"
+            self._remark(code, slot, cause)
 
-    def _place(self, slot: Slot) -> str:
-        return self._message.field_place(self._index, self._position, self._repeat) + slot.path
-
-    def _report(self, code: str, slot: Slot, cause: str) -> None:
-        self._message.report(code, self._place(slot), f"{slot.title} {cause}")
+    def _remark(self, code: str, slot: Slot, text: str) -> None:
+        self.remarks.append(Remark(code, self._position, self._repeat, slot.path, text))

@@ -34,11 +34,10 @@ _DEEPEST_TYPE = 6
 
 class Slot:
     __slots__ = (
-        "after",
-        "before",
         "close",
         "defined",
         "depth",
+        "empty",
         "kind",
         "list_close",
         "list_open",
@@ -51,7 +50,6 @@ class Slot:
         "prefix",
         "repeats",
         "required",
-        "run",
         "table",
         "title",
         "type",
@@ -73,12 +71,9 @@ class Slot:
         self.prefix = name
         """What the names of its parts start with."""
         self.parts: dict[int, Slot] = {}
-        self.run: tuple[Slot, ...] = ()
-        """The parts from the first up to any gap in the definitions."""
-        self.needed: tuple[Slot, ...] = ()
-        self.open = self.before = f"<{name}>"
-        """A value without separators is the first part's first part; `before` opens all."""
-        self.close = self.after = f"</{name}>"
+        self.needed: tuple[int, ...] = ()
+        """The positions of its required parts."""
+        self.open, self.close, self.empty = f"<{name}>", f"</{name}>", f"<{name}/>"
         self.list_open = self.list_close = ""
 
     def part(self, position: int) -> "Slot":
@@ -93,10 +88,7 @@ class Slot:
             title = definition.long_name or slot.name
             slot.title = f"{self.title}: {title}" if self.depth else title
             slot._define(definition, types)
-        self.run = tuple(
-            slot for index, slot in enumerate(self.parts.values(), 1) if slot.position == index
-        )
-        self.needed = tuple(slot for slot in self.parts.values() if slot.required)
+        self.needed = tuple(position for position, slot in self.parts.items() if slot.required)
 
     def _define(self, definition: Field | Component, types: Mapping[str, DataType]) -> None:
         self.defined = True
@@ -111,8 +103,6 @@ class Slot:
         if datatype.components and self.depth < _DEEPEST_TYPE:
             self.prefix = datatype.name
             self._define_parts(datatype.components, types)
-            first = self.part(1)
-            self.before, self.after = self.open + first.before, first.after + self.close
 
     def wrap_in_list(self) -> None:
         self.list_open, self.list_close = f"<{self.name}.LST>", f"</{self.name}.LST>"

@@ -1,7 +1,8 @@
 """Find out what a stream of bytes holds, and hand it to the reader for that encoding."""
 
 import codecs
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from itertools import chain
 
 from gateway.codec.findings import Refusal
@@ -40,7 +41,7 @@ class Source:
             head = _at_least(8, head, rest)
             start = head.lstrip(_LEADING)
             if len(start) < len(head):
-                self.first_line += _line_ends(head[: len(head) - len(start)])
+                self.first_line += line_ends(head[: len(head) - len(start)])
             elif start.startswith(codecs.BOM_UTF8):
                 start, is_unicode = start[3:], True
             else:
@@ -72,10 +73,15 @@ class Source:
     def units(self, settings: Settings) -> Iterator[Unit]:
         if not self.is_xml:
             return pipe_units(self.chunks, self.first_line, self.is_unicode, settings)
-        # Only XML input needs lxml, which is slow to import.
-        from gateway.codec.xml_reader import xml_units
+        return _xml_reader()(self.chunks, self.is_unicode, settings)
 
-        return xml_units(self.chunks, self.is_unicode, settings)
+
+@cache
+def _xml_reader() -> Callable[[Iterable[bytes], bool, Settings], Iterator[Unit]]:
+    """Only XML input needs lxml, which is slow to import."""
+    from gateway.codec.xml_reader import xml_units
+
+    return xml_units
 
 
 def read_all(chunks: Iterable[bytes], limit: int) -> bytes:
@@ -94,7 +100,7 @@ def _at_least(size: int, head: bytes, rest: Iterator[bytes]) -> bytes:
     return head
 
 
-def _line_ends(blank: bytes) -> int:
+def line_ends(blank: bytes) -> int:
     return blank.count(b"\r") + blank.count(b"\n") - blank.count(b"\r\n")
 
 

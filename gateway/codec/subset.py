@@ -21,6 +21,22 @@ class Subset:
         self._with_text: dict[str, None] = {}
         self._verbatim: dict[str, None] = {}
 
+    @classmethod
+    def of(cls, parts: Iterable["Subset"]) -> "Subset":
+        """What several segments need together."""
+        whole = cls()
+        for part in parts:
+            whole._changed |= part._changed
+            whole._repeated |= part._repeated
+            whole._with_text |= part._with_text
+            whole._verbatim |= part._verbatim
+            for name, added in part._added_parts.items():
+                whole._added_parts[name] |= added
+        return whole
+
+    def __bool__(self) -> bool:
+        return bool(self._changed or self._with_text or self._verbatim)
+
     def add_segment(self, segment: Slot) -> None:
         self._changed[segment.name] = segment
 
@@ -57,8 +73,9 @@ class Subset:
                 yield f"<!ELEMENT {name} {self._new_model(slot)}>"
             elif not _takes_any(slot, database) and (particles := self._particles(slot)):
                 yield _entity(name, f"({particles})")
-        for name in self._with_text.keys() - self._changed.keys():
-            yield f"<!ELEMENT {name} (#PCDATA)>"
+        for name in self._with_text:
+            if name not in self._changed:
+                yield f"<!ELEMENT {name} (#PCDATA)>"
         for name in self._verbatim:
             yield f"<!ATTLIST {name} Verbatim (true) #IMPLIED>"
 

@@ -5,6 +5,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from gateway.codec import charsets
+from gateway.codec.delimiters import STANDARD
 from gateway.codec.envelope import Envelope
 from gateway.codec.findings import Finding, Refusal, has_errors, regraded
 from gateway.codec.indent import indented
@@ -36,10 +37,10 @@ def write(message: Message, to: Encoding, settings: Settings, standalone: bool =
             )
     else:
         dialect = settings.definitions.dialect(to, message.version)
-        prolog, xml = write_xml(message, dialect, standalone)
-        data = (
-            f"{prolog}{indented(xml, int(not standalone)) if settings.pretty else xml}\n".encode()
-        )
+        pieces = write_xml(message, dialect, standalone)
+        if settings.pretty:
+            pieces[1:] = [indented(b"".join(pieces[1:]).decode(), int(not standalone)).encode()]
+        data = b"".join(pieces)
     findings = (
         regraded(message.findings, "warning", "error") if settings.strict else message.findings
     )
@@ -66,27 +67,35 @@ def outcomes(
     """Read and handle each unit. One may fail alone; Refusal means that the input broke off."""
     units = iter(units)
     first = list(islice(units, 2))
-    single = len(first) == 1 and first[0].name in ("MSH", "")
-    alone = single and may_be_alone
+    if len(first) == 1 and first[0].name in ("MSH", ""):
+        yield Outcome(
+            first[0].name, 1, may_be_alone, *handled(first[0], handle, may_be_alone, None)
+        )
+        return
     envelope = Envelope()
     for unit in chain(first, units):
-        position = envelope.enter(unit)
-        try:
-            message = unit.read(envelope.delimiters_for(unit.name))
-            envelope.remember(unit.name, message.delimiters)
-            envelope.check_count(message)
-            data, findings = handle(message, alone)
-        except Refusal as refusal:
-            data, findings = b"", [refusal.finding]
-        if findings and not single:
-            findings = [_positioned(finding, position, unit) for finding in findings]
-        yield Outcome(unit.name, envelope.messages, alone, data, findings)
+        envelope.enter(unit.name)
+        yield placed(unit.name, unit.line, handled(unit, handle, False, envelope), envelope)
 
 
-def _positioned(finding: Finding, position: str, unit: Unit) -> Finding:
-    if not position and finding.location.startswith("line"):
-        return finding
-    return finding.within(position or f"line {unit.line}")
+def handled(unit: Unit, handle: Handler, alone: bool, envelope: Envelope | None) -> Result:
+    try:
+        return handle(envelope.read(unit) if envelope else unit.read(STANDARD), alone)
+    except Refusal as refusal:
+        return Result(b"", [refusal.finding])
+
+
+def placed(name: str, line: int, result: Result, envelope: Envelope) -> Outcome:
+    """The outcome for one unit of several, whose findings say which."""
+    findings = [
+        finding.within(
+            f"message {envelope.messages} at line {line}" if name == "MSH" else f"line {line}"
+        )
+        if name == "MSH" or not finding.location.startswith("line")
+        else finding
+        for finding in result.findings
+    ]
+    return Outcome(name, envelope.messages, False, result.data, findings)
 
 
 def into_document(to: Encoding, settings: Settings, message: Message, alone: bool) -> Result:

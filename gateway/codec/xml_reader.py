@@ -15,7 +15,7 @@ from gateway.codec.delimiters import Delimiters
 from gateway.codec.findings import Refusal
 from gateway.codec.limits import MAX_DEPTH, MEGABYTE, XML_GROWTH, too_deep, too_large
 from gateway.codec.message import BOUNDARIES, SEGMENT_NAME, UNPARSED, Message
-from gateway.codec.segment_reader import read_segments
+from gateway.codec.message_reader import read_message
 from gateway.codec.settings import Settings
 from gateway.codec.xml_parser import Element, is_blank, local_name, misplaced_text
 
@@ -27,7 +27,7 @@ _BETWEEN_FRAMES = b" \t\r\n\x0b\xef\xbb\xbf"
 class XmlUnit(NamedTuple):
     name: str
     line: int
-    segments: list[Element]
+    segments: list[tuple[str, Element]]
     faults: list[Refusal]
     settings: Settings
 
@@ -37,7 +37,7 @@ class XmlUnit(NamedTuple):
         if not self.name:
             cause = "this is not an HL7 message, which starts with an MSH element"
             raise Refusal("not-hl7", f"line {self.line}", cause)
-        message = read_segments(self.segments, inherited, self.settings)
+        message = read_message(self.segments, inherited, self.settings)
         charsets.settle(message, self.settings.codec)
         return message
 
@@ -65,6 +65,7 @@ def _cut_at_frames(chunks: Iterable[bytes]) -> Iterator[bytes | None]:
 class _Walk:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self._known = settings.definitions.lstgrp.segment_names
         self._open: XmlUnit | None = None
         self._done: list[XmlUnit] = []
         self._entered: Element | None = None
@@ -128,18 +129,23 @@ class _Walk:
         is_batch = depth == 0 and local_name(wrapper) == BATCH
         children = list(wrapper)
         last = children.pop() if growing and children else None
-        stray_text = not is_blank(wrapper.text)
+        stray_text = wrapper.text and not is_blank(wrapper.text)
         for child in children:
             name = local_name(child)
-            if _is_segment(child, name) and child is not self._growing_at.get(depth):
+            if len(name) > 3 and name != UNPARSED and not is_batch:
+                self._wrapper(child, depth + 1, False)
+            elif name in self._known or (
+                _is_segment(child, name) and child is not self._growing_at.get(depth)
+            ):
                 if name in BOUNDARIES or (is_batch and self._entered is not None):
                     self._close()
                 if is_batch:
                     self._entered = None
-                self._unit(child, name).segments.append(child)
+                (self._open or self._unit(child, name)).segments.append((name, child))
             elif name:
                 self._child_wrapper(child, depth, is_batch, growing=False)
-            stray_text = stray_text or not is_blank(child.tail)
+            if child.tail:
+                stray_text = stray_text or not is_blank(child.tail)
         if stray_text:
             if is_batch:
                 self._close()
@@ -151,7 +157,8 @@ class _Walk:
             count, children = len(children), []
             del wrapper[:count]
             known = last is self._growing_at.get(depth)
-            if known or (len(last) and not _is_segment(last, local_name(last))):
+            name = local_name(last)
+            if known or (len(last) and name not in self._known and not _is_segment(last, name)):
                 self._growing_at[depth] = last
                 self._child_wrapper(last, depth, is_batch, growing=True)
 

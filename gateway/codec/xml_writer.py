@@ -6,103 +6,99 @@ from collections.abc import Sequence
 from dtdgen import MAIN_DTD, Particle
 from gateway.codec.dialects import V2XML_NAMESPACE, Dialect
 from gateway.codec.grouping import Grammar, Move
-from gateway.codec.message import BOUNDARIES, UNPARSED, Message
-from gateway.codec.segment_writer import SegmentWriter
+from gateway.codec.limits import too_many_parts
+from gateway.codec.message import UNPARSED, Message
+from gateway.codec.segment_writer import TooManyParts
+from gateway.codec.subset import Subset
+from gateway.codec.writer_shapes import line_writer
 
 DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 NAMESPACE = f' xmlns="{V2XML_NAMESPACE}"'
 _STRUCTURE_NAME = re.compile("[A-Z][A-Z0-9]{2}_[A-Za-z0-9_]{1,20}")
 _VERSION = re.compile(r"[0-9.]{1,8}")
+_FLAT = Move(())
+_END = Move(None)
 
 
-def write_xml(message: Message, dialect: Dialect, standalone: bool) -> tuple[str, str]:
-    """The prolog, which a part of a batch does not have, and the elements."""
-    out = [""]
-    writer = SegmentWriter(message, dialect, out)
+def write_xml(message: Message, dialect: Dialect, standalone: bool) -> list[bytes]:
+    """The pieces of a document, of which the first is its prolog. A part of a batch has none."""
     names = _names(message, dialect)
-    if names[0] != "MSH":
-        _write_flat(message, writer, names, "a batch's envelope")
-        return "", "".join(out)
+    root, grammar = _structure(message, dialect) if names[0] == "MSH" else ("", None)
+    moves = grammar.place(names) if grammar else [*[_FLAT] * len(names), _END]
+    namespace = NAMESPACE if standalone and not dialect.has_dtd else ""
+    out = [b"", f"<{root}{namespace}>".encode() if root else b""]
+    write = line_writer(dialect, message.delimiters, message.codec).write
+    subsets: dict[Subset, None] = {}
+    strays = False
+    for index, (name, line, move) in enumerate(zip(names, message.lines, moves, strict=False)):
+        if grammar is None:
+            _report_flat(message, index, name, root)
+        elif move.cost:
+            strays = True
+            _report_move(message, grammar, names, index, move)
+        out.append(move.tags)
+        try:
+            departures = write(name, line, out)
+        except TooManyParts:
+            raise too_many_parts(message.place(index)) from None
+        if departures:
+            subsets[departures.subset] = None
+            for code, position, repeat, path, text in departures.remarks:
+                message.report(code, message.field_place(index, position, repeat) + path, text)
+    if grammar and moves[-1].cost:
+        strays = True
+        _report_move(message, grammar, names, len(names), moves[-1])
+    out += moves[-1].tags, f"</{root}>\n".encode() if root else b"\n"
 
-    _check_version(message, dialect)
-    parts = message.header_components(9, 3)
-    root = dialect.database.structure_of(*parts)
-    if root is None:
-        root = _unknown_root(message, dialect, parts)
-        writer.subset.add_flat_root(root, names)
-        _write_flat(message, writer, names, None)
-    else:
-        if parts[2] and parts[2] != root:
-            version = dialect.database.version
-            cause = f"{parts[2]} is not a structure in version {version}; {root} is used"
-            message.report("other-structure", "MSH[1]-9.3", cause, "info")
-        _write_grouped(message, writer, names, dialect.grammar(root), out)
-    out[0] = f"<{root}{NAMESPACE if standalone and not dialect.has_dtd else ''}>"
-    out.append(f"</{root}>")
-    if not standalone:
-        return "", "".join(out)
-    if not dialect.has_dtd:
-        return DECLARATION, "".join(out)
-    subset = ""
-    if writer.departs:
-        subset = "".join(
-            [" [\n", *(f"{line}\n" for line in writer.subset.lines(dialect.database)), "]"]
-        )
-    return f'{DECLARATION}<!DOCTYPE {root} SYSTEM "{MAIN_DTD}"{subset}>\n', "".join(out)
+    if standalone and dialect.has_dtd:
+        internal = ""
+        if strays or grammar is None or any(subsets):
+            subset = Subset.of(subsets)
+            subset.add_moves(grammar, names, moves) if grammar else subset.add_flat_root(
+                root, names
+            )
+            internal = " [\n{}\n]".format("\n".join(subset.lines(dialect.database)))
+        out[0] = f'{DECLARATION}<!DOCTYPE {root} SYSTEM "{MAIN_DTD}"{internal}>\n'.encode()
+    elif standalone:
+        out[0] = DECLARATION.encode()
+    return out
 
 
 def _names(message: Message, dialect: Dialect) -> list[str]:
-    separator, known = message.delimiters.field, dialect.segment_names
+    separator = message.delimiters.field
     names = [line[:4].removesuffix(separator) for line in message.lines]
-    for index, name in enumerate(names):
-        doubtful = name not in known or (index and name in BOUNDARIES)
-        if doubtful and (not message.segment_name(index) or name in dialect.reserved):
-            names[index] = UNPARSED
+    if not dialect.body_segments.issuperset(names[1:]):
+        for index, name in enumerate(names):
+            if not message.segment_name(index) or name in dialect.reserved:
+                names[index] = UNPARSED
     return names
 
 
-def _check_version(message: Message, dialect: Dialect) -> None:
+def _structure(message: Message, dialect: Dialect) -> tuple[str, Grammar | None]:
+    """The root element's name, and the grammar unless the structure is unknown."""
     version, used = message.version, dialect.database.version
     if version and version != used:
         subject = f"version {version}" if _VERSION.fullmatch(version) else "this version"
         cause = f"{subject} is handled with the definitions of {used}"
         message.report("other-version", "MSH[1]-12", cause, "info")
+    message_type, event, declared = message.header_components(9, 3)
+    root = dialect.database.structure_of(message_type, event, declared)
+    if root is None:
+        name = declared or f"{message_type}_{event}"
+        root = name if _STRUCTURE_NAME.fullmatch(name) else "UNKNOWN"
+        subject = "Message Type names no" if root == "UNKNOWN" else f"{root} is not a"
+        cause = f"{subject} structure of version {used}; the segments are not grouped"
+        message.report("unknown-structure", "MSH[1]-9", cause)
+        return root, None
+    if declared and declared != root:
+        cause = f"{declared} is not a structure in version {used}; {root} is used"
+        message.report("other-structure", "MSH[1]-9.3", cause, "info")
+    return root, dialect.grammar(root)
 
 
-def _unknown_root(message: Message, dialect: Dialect, parts: list[str]) -> str:
-    name = parts[2] or f"{parts[0]}_{parts[1]}"
-    root = name if _STRUCTURE_NAME.fullmatch(name) else "UNKNOWN"
-    subject = (
-        "Message Type names no structure" if root == "UNKNOWN" else f"{root} is not a structure"
-    )
-    cause = f"{subject} of version {dialect.database.version}; the segments are not grouped"
-    message.report("unknown-structure", "MSH[1]-9", cause)
-    return root
-
-
-def _write_flat(
-    message: Message, writer: SegmentWriter, names: list[str], owner: str | None
-) -> None:
-    for index, name in enumerate(names):
-        if index and (owner or name == UNPARSED):
-            _report_unexpected(message, index, name, owner or "")
-        writer.write(index, name)
-
-
-def _write_grouped(
-    message: Message, writer: SegmentWriter, names: list[str], grammar: Grammar, out: list[str]
-) -> None:
-    moves = grammar.place(names)
-    departs = False
-    for index, move in enumerate(moves):
-        if move.cost:
-            departs = True
-            _report_move(message, grammar, names, index, move)
-        out.append(move.tags)
-        if move.target is not None:
-            writer.write(index, names[index])
-    if departs:
-        writer.subset.add_moves(grammar, names, moves)
+def _report_flat(message: Message, index: int, name: str, root: str) -> None:
+    if index and (not root or name == UNPARSED):
+        _report_unexpected(message, index, name, "a batch's envelope")
 
 
 def _report_move(

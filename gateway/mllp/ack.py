@@ -66,8 +66,8 @@ def acknowledgement(
         segments[1].append(_text(reason, delimiters))
         modern = header.encoding != "lstgrp" and nearest(version) >= "2.5"
         segments += (_modern_errors if modern else _errors)(errors[:_MAX_ERRORS], delimiters)
-    text = "\r".join(_joined(delimiters.field, *segment) for segment in segments)
-    ack = Message(_FRAME_BYTES.sub(" ", text), delimiters, header.encoding)
+    lines = [_FRAME_BYTES.sub(" ", _joined(delimiters.field, *segment)) for segment in segments]
+    ack = Message(lines, delimiters, header.encoding)
     ack.codec = "utf-8" if header.arrived_in in charsets.WIDE else header.arrived_in
     return write(ack, header.encoding, settings._replace(strict=False)).data
 

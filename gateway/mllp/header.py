@@ -32,7 +32,7 @@ def salvage_header(data: bytes, settings: Settings) -> Message:
             control_id = found[1].decode()
     elif found := _PIPE_HEADER.search(head):
         candidates = [found[0], found[0].decode("latin-1")]
-    header = Message(f"MSH|^~\\&||||||||{control_id}", STANDARD, encoding)
+    header = Message([f"MSH|^~\\&||||||||{control_id}"], STANDARD, encoding)
     for candidate in candidates:
         with suppress(Refusal):
             header = next(Source.of(candidate).units(settings)).read(STANDARD)

@@ -88,6 +88,8 @@ def _rewritten(message: Message, changed: dict[int, tuple[Observation, list[str]
         count = observation.last_line - observation.line + 1
         line = message.delimiters.field.join(fields).replace("\n", "\r")
         lines[observation.line : observation.last_line + 1] = [line] + [""] * (count - 1)
-    rewritten = Message("\r".join(lines), message.delimiters, message.encoding, message.first_line)
+    rewritten = Message(
+        "\r".join(lines).split("\r"), message.delimiters, message.encoding, message.first_line
+    )
     rewritten.codec, rewritten.findings = message.codec, message.findings
     return rewritten

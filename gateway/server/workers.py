@@ -3,12 +3,13 @@
 import multiprocessing
 import os
 import signal
-import threading
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from typing import Any, TypeVar
 
 from twisted.internet.defer import Deferred
+
+from gateway.processes import start_worker
 
 LARGE = 128 * 1024
 """Below this, translating takes less time than handing the work over."""
@@ -65,14 +66,7 @@ class Workers:
 
 
 def _start_worker() -> None:
-    # A signal to the whole group is for the gateway, which lets its workers finish.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    start_worker()
+    # A service manager may signal the whole group.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     os.nice(5)
-    threading.Thread(target=_leave_with_parent, daemon=True).start()
-
-
-def _leave_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)

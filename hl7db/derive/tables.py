@@ -1,5 +1,6 @@
 """The rows of each bundled file."""
 
+import re
 from collections.abc import Callable, Iterator
 
 from hl7db import syntax, versions
@@ -7,6 +8,7 @@ from hl7db.derive import corrections, sources
 from hl7db.extracts import COLUMNS, VERSION
 
 Rows = Iterator[tuple[object, ...]]
+_ROW = re.compile(r"\[ \{ \w+ } ]|\[ \w+ ]|\{ \w+ }|\S+")
 
 
 def _type(name: str) -> str:
@@ -24,8 +26,11 @@ def _messages() -> Rows:
         if name in corrections.REWRITTEN:
             text = " ".join(syntax.tokens(run))
             run = syntax.parse_text(text.replace(*corrections.REWRITTEN[name]))
-        for position, token in enumerate(syntax.tokens(run), 1):
-            yield name, position, token, "No", "No"
+        # A single segment's brackets become its two flags.
+        rows = _ROW.findall(" ".join(syntax.tokens(run)))
+        for position, row in enumerate(rows, 1):
+            token = row.strip("[{ }]") or row
+            yield name, position, token, *("Yes" if mark in row != token else "No" for mark in "{[")
 
 
 def _fields() -> Rows:

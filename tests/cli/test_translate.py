@@ -104,3 +104,56 @@ def test_a_terminal_shows_progress(tmp_path):
     subprocess.run(command, cwd=tmp_path, stderr=terminal, env=environment, check=True)
     assert b"Translating" in os.read(screen, 65536)
     assert hl7gw(*command[3:], cwd=tmp_path).stderr == b""
+
+
+def long_run():
+    body = [oru("x" * 3000 + "\rstray&" * (n % 97 == 0), control_id=n) for n in range(600)]
+    body[300] = oru("é", charset="8859/5")
+    return f"FHS|^~\\&\r\nBHS|^~\\&\n{''.join(body[:500])}BTS|500\rBHS|^~\\&\r{''.join(body[500:])}BTS|99\rFTS|2\r"
+
+
+LONG_XML = gateway.translate(long_run(), pretty=True).data
+HUNDREDTH = b"<ORU_R01>".join(LONG_XML.split(b"<ORU_R01>")[:100])
+LONG_INPUTS = {
+    "pipe": b"\n" + long_run().encode(),
+    "pipe with CRLF in UTF-16": long_run().replace("\r", "\r\n").encode("utf-16"),
+    "XML": LONG_XML.replace(b"<PID>", b"<PID>text", 1).replace(b">550<", b">550<a>x</a><"),
+    "XML whose cuts fall in a comment": LONG_XML.replace(
+        HUNDREDTH, HUNDREDTH + b"<!--" + b"<a><MSH>" * 70_000 + b"-->"
+    ),
+    "XML that breaks off": LONG_XML.replace(b">400<", b">400&<"),
+}
+
+
+@pytest.mark.parametrize("name", LONG_INPUTS)
+def test_more_jobs_give_the_same_output_and_findings(tmp_path, name):
+    (tmp_path / "in").write_bytes(LONG_INPUTS[name])
+    one, two = (hl7gw("translate", "in", "--jobs", n, "-o", n, cwd=tmp_path) for n in "12")
+    assert (two.returncode, two.stderr) == (one.returncode, one.stderr)
+    assert b"line " in one.stderr
+    if "breaks off" in name:
+        assert listing(tmp_path) == ["in"]
+    else:
+        assert (tmp_path / "1").read_bytes() == (tmp_path / "2").read_bytes()
+
+
+def test_more_jobs_keep_a_folder_s_order(tmp_path):
+    (tmp_path / "in").mkdir()
+    for number in range(500):
+        (tmp_path / "in" / f"{number:03}").write_text(
+            oru("a&b" * (number % 50 == 0), control_id=number)
+        )
+    one, two = (hl7gw("translate", "in", "--jobs", n, cwd=tmp_path) for n in "12")
+    assert (two.stdout, two.stderr, ids(two.stdout)) == (
+        one.stdout,
+        one.stderr,
+        [*map(str, range(500))],
+    )
+    assert hl7gw("translate", "in", "-o", "out", "--jobs", 2, cwd=tmp_path).stderr == one.stderr
+    assert len(listing(tmp_path / "out")) == 500
+    assert (
+        hl7gw(
+            "translate", "out", "-o", "out", "--to", "v2xml", "--jobs", 2, cwd=tmp_path
+        ).returncode
+        == 2
+    )

@@ -14,6 +14,10 @@ def test_the_script_gives_the_bundled_files():
     assert derive() == {path.name: path.read_bytes() for path in BUNDLED.iterdir()}
 
 
+def test_the_bundled_files_pass_the_checks_that_a_user_s_get():
+    assert [*map(dict, hl7db.load(BUNDLED)[1:])] == [*map(dict, DATABASE[1:])]
+
+
 def test_everything_in_hl7apy_is_there():
     library = hl7apy.load_library("2.3.1")
     assert len(library.MESSAGES) == 116

@@ -48,7 +48,9 @@ class _Checker:
 
     def segment(self, index: int, name: str) -> None:
         values = self._message.fields(index)
-        segment = self._dialect.segment(name, self._dialect.value_type(name, values))
+        segment = self._dialect.segment(
+            name, self._dialect.value_type(name, self._message.lines[index], self._delimiters.field)
+        )
         for position, slot in segment.parts.items():
             if (
                 position < len(values)

@@ -73,7 +73,7 @@ class _BoundedRequest(Request):
         if self._size <= MAX_BODY:
             Request.handleContentChunk(self, data)
         elif self._size > 4 * MAX_BODY:
-            self.loseConnection()
+            Request.loseConnection(self)
 
     def process(self) -> None:
         if self._size > MAX_BODY:
