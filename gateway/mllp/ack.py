@@ -1,6 +1,6 @@
 """Acknowledgements, in the encoding, dialect, delimiters and character set of the sender."""
 
-import os
+import random
 import re
 import time
 from collections.abc import Sequence
@@ -54,7 +54,7 @@ def acknowledgement(
         time.strftime("%Y%m%d%H%M%S%z"),
         "",
         _joined(delimiters.component, "ACK", event, structure),
-        os.urandom(10).hex().upper(),
+        f"{random.getrandbits(80):020X}",
         field(11) or "P",
         field(12) or "2.3.1",
         *[""] * 5,

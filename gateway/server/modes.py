@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 from gateway.codec.findings import Finding
@@ -17,8 +16,8 @@ from gateway.server.log import log, log_fault
 from gateway.server.route import Receiver, Route
 from gateway.server.store_thread import StoreThread
 from gateway.server.workers import Workers
-from gateway.store import StoreError, queue
-from gateway.store.database import Access
+from gateway.store import StoreError
+from gateway.store.queue import Arrival
 
 
 class Services(NamedTuple):
@@ -103,12 +102,10 @@ class Forward(Mode):
         first, *others = intake.entries
         entries = [first._replace(original=frame.data), *others]
         sent = None if frame.fault == "abandoned" else ack
-        arrival = queue.Arrival(
-            self._route.name, self._peer, time.time(), intake.digest, sent, entries
-        )
-        work = partial(queue.store, arrival=arrival, resend_window=self._route.config.resend_window)
+        name, window = self._route.name, self._route.config.resend_window
+        arrival = Arrival(name, self._peer, time.time(), intake.digest, sent, entries, window)
         try:
-            stored = await self._services.store.run(Access.DURABLE, work)
+            stored = await self._services.store.store(arrival)
         except StoreError:
             if intake.errors:
                 return Handled("refused", ack)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 from twisted.internet.defer import Deferred
 
 from gateway.server.log import log, log_fault
-from gateway.store import Database, StoreError
+from gateway.store import Database, StoreError, queue
 from gateway.store.database import Access
 
 _T = TypeVar("_T")
@@ -20,7 +20,7 @@ _T = TypeVar("_T")
 
 class _Job(NamedTuple):
     access: Access
-    work: Callable[[Database], Any]
+    work: Callable[[Database], Any] | queue.Arrival
     done: Deferred[Any]
 
 
@@ -42,7 +42,15 @@ class StoreThread:
 
     def run(self, access: Access, work: Callable[[Database], _T]) -> Deferred[_T]:
         """Fires after the commit, or fails with StoreError."""
-        done: Deferred[_T] = Deferred()
+        return self._submit(access, work)
+
+    def store(self, arrival: queue.Arrival) -> Deferred[queue.Stored]:
+        return self._submit(Access.DURABLE, arrival)
+
+    def _submit(
+        self, access: Access, work: Callable[[Database], Any] | queue.Arrival
+    ) -> Deferred[Any]:
+        done: Deferred[Any] = Deferred()
         self._jobs.put(_Job(access, work, done))
         return done
 
@@ -64,7 +72,11 @@ class StoreThread:
         access = max(job.access for job in jobs)
         try:
             with self._database.transaction(access):
-                results = [job.work(self._database) for job in jobs]
+                arrivals = [job.work for job in jobs if isinstance(job.work, queue.Arrival)]
+                stored = iter(queue.store(self._database, arrivals) if arrivals else ())
+                results = [
+                    job.work(self._database) if callable(job.work) else next(stored) for job in jobs
+                ]
         except StoreError as error:
             self._reactor.callFromThread(self._failed, jobs, error)
         except Exception as error:

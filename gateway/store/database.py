@@ -5,6 +5,9 @@ from contextlib import contextmanager
 from enum import IntEnum
 from typing import Any, Protocol
 
+ROWS_A_STATEMENT = 64
+_BYTES_A_STATEMENT = 1 << 22
+
 
 class StoreError(Exception):
     """The store cannot be used just now. The text holds no patient data and no password."""
@@ -40,4 +43,31 @@ class Database(Protocol):
     def execute(self, sql: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
         """Run SQL with ? for each parameter, and return any rows."""
 
+    def exclude(self, keys: Sequence[bytes]) -> None:
+        """Until this transaction ends, others that name one of these keys wait."""
+
     def close(self) -> None: ...
+
+
+def insert(
+    database: Database, table: str, rows: Sequence[Sequence[Any]], ending: str = ""
+) -> list[tuple[Any, ...]]:
+    returned = []
+    for some in _portions(rows):
+        marks = ", ".join([f"({', '.join('?' * len(some[0]))})"] * len(some))
+        values = [value for row in some for value in row]
+        returned += database.execute(f"INSERT INTO {table} VALUES {marks} {ending}", values)
+    return returned
+
+
+def _portions(rows: Sequence[Sequence[Any]]) -> Iterator[list[Sequence[Any]]]:
+    portion: list[Sequence[Any]] = []
+    size = 0
+    for row in rows:
+        portion.append(row)
+        size += sum(len(value) for value in row if isinstance(value, bytes))
+        if len(portion) == ROWS_A_STATEMENT or size > _BYTES_A_STATEMENT:
+            yield portion
+            portion, size = [], 0
+    if portion:
+        yield portion

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from gateway.codec.findings import Finding
-from gateway.store.database import Database
+from gateway.store.database import ROWS_A_STATEMENT, Database, insert
 from gateway.store.schema import WAITING, State
 
 PURGE_STEP = 500
@@ -38,6 +38,7 @@ class Arrival(NamedTuple):
     """None for a frame that is never taken for a resend."""
     ack: bytes | None
     entries: Sequence[Entry]
+    resend_window: float = 0
 
 
 class Stored(NamedTuple):
@@ -77,63 +78,88 @@ def add_routes(database: Database, names: Iterable[str]) -> None:
         database.execute("INSERT INTO routes (name) VALUES (?) ON CONFLICT DO NOTHING", (name,))
 
 
-def store(database: Database, arrival: Arrival, resend_window: float) -> Stored:
-    route, peer, at, digest, ack, entries = arrival
-    if digest is not None and resend_window:
-        earlier = database.execute(
-            "SELECT id FROM messages WHERE digest = ? AND received_at > ? LIMIT 1",
-            (digest, at - resend_window),
+def store(database: Database, arrivals: Sequence[Arrival]) -> list[Stored]:
+    """All in a few statements, since a statement costs more than a row."""
+    digests = [each.digest for each in arrivals if each.digest and each.resend_window]
+    known = _last_seen(database, digests) if digests else {}
+    rows: list[tuple[Arrival, Entry, bytes | None]] = []
+    # A place is an id, or the complement of a row's index while it has none.
+    places: list[Stored] = []
+    for arrival in arrivals:
+        place, seen_at = known.get(arrival.digest, (0, 0.0))
+        is_resend = bool(arrival.resend_window) and seen_at > arrival.at - arrival.resend_window
+        if not (place and is_resend):
+            place, is_resend = ~len(rows), False
+            first, *others = arrival.entries
+            rows += (arrival, first, arrival.digest), *((arrival, each, None) for each in others)
+            if arrival.digest:
+                known[arrival.digest] = place, arrival.at
+        places.append(Stored(place, is_resend))
+    ids = _insert_messages(database, rows)
+    return [Stored(ids[~place] if place < 0 else place, resent) for place, resent in places]
+
+
+def _last_seen(database: Database, digests: list[bytes]) -> dict[bytes | None, tuple[int, float]]:
+    database.exclude(digests)
+    return {
+        bytes(digest): (message_id, at)
+        for start in range(0, len(digests), ROWS_A_STATEMENT)
+        if (some := digests[start : start + ROWS_A_STATEMENT])
+        for digest, message_id, at in database.execute(
+            "SELECT digest, max(id), max(received_at) FROM messages"
+            f" WHERE digest IN ({', '.join('?' * len(some))}) GROUP BY digest",
+            some,
         )
-        if earlier:
-            return Stored(earlier[0][0], is_resend=True)
-    ids: list[int] = []
-    for entry in entries:
-        [(message_id,)] = database.execute(
-            "INSERT INTO messages (route, state, received_at, settled_at, peer, digest,"
-            " message_type, control_id, suffix, wants_reply)"
-            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING id",
-            (
-                *(route, entry.state, at, None if entry.state == "queued" else at, peer),
-                *(None if ids else digest, label(entry.message_type), label(entry.control_id)),
-                *(entry.suffix, int(entry.wants_reply)),
-            ),
+    }
+
+
+def _insert_messages(
+    database: Database, rows: list[tuple[Arrival, Entry, bytes | None]]
+) -> list[int]:
+    messages = [
+        (
+            *(route, entry.state, at, None if entry.state == "queued" else at, peer, digest),
+            *(label(entry.message_type), label(entry.control_id)),
+            *(entry.suffix, int(entry.wants_reply)),
         )
-        ids.append(message_id)
+        for (route, peer, at, *_), entry, digest in rows
+    ]
+    columns = (
+        "messages (route, state, received_at, settled_at, peer, digest,"
+        " message_type, control_id, suffix, wants_reply)"
+    )
+    ids = sorted(each for (each,) in insert(database, columns, messages, "RETURNING id"))
+    bodies, patients = [], []
+    for message_id, (arrival, entry, _) in zip(ids, rows, strict=True):
         findings = json.dumps(entry.findings) if entry.findings else "[]"
-        database.execute(
-            "INSERT INTO bodies VALUES (?, ?, ?, ?, ?)",
-            (message_id, findings, ack, entry.translation, entry.original),
-        )
-        if patients := {*map(label, entry.patient_ids[:_MOST_PATIENTS])}:
-            database.execute(
-                f"INSERT INTO patients VALUES {', '.join(['(?, ?)'] * len(patients))}",
-                [value for patient in patients for value in (message_id, patient)],
-            )
-    return Stored(ids[0], is_resend=False)
+        bodies.append((message_id, findings, arrival.ack, entry.translation, entry.original))
+        patients += [
+            (message_id, each) for each in {*map(label, entry.patient_ids[:_MOST_PATIENTS])}
+        ]
+    insert(database, "bodies", bodies)
+    insert(database, "patients", patients)
+    return ids
 
 
 def head(database: Database, route: str, now: float) -> Head | float | None:
     """The message to deliver now; else when it is due; else None, if time alone will not help."""
     if not database.leads(route):
         return None
+    # The body is read only if it is due, since a waiting route is asked twice a second.
     rows = database.execute(
-        "SELECT id, state, due_at, suffix, control_id, wants_reply, tries, rejections,"
-        " (SELECT paused FROM routes WHERE name = ?), (SELECT value FROM facts WHERE name = 'born')"
-        f" FROM messages WHERE route = ? AND {WAITING} ORDER BY id LIMIT 1",
-        (route, route),
+        "SELECT id, due_at, suffix, control_id, wants_reply, tries, rejections,"
+        " (SELECT value FROM facts WHERE name = 'born'),"
+        " CASE WHEN due_at <= ? THEN (SELECT translation FROM bodies WHERE message_id = id) END"
+        " FROM messages WHERE state = 'queued'"
+        f" AND id = (SELECT min(id) FROM messages WHERE route = ? AND {WAITING})"
+        " AND (SELECT paused FROM routes WHERE name = ?) = 0",
+        (now, route, route),
     )
     if not rows:
         return None
-    message_id, state, due_at, suffix, control_id, wants_reply, tries, rejections, paused, born = (
-        rows[0]
-    )
-    if paused or state == "held":
-        return None
-    if due_at > now:
+    [(message_id, due_at, suffix, control_id, wants_reply, tries, rejections, born, body)] = rows
+    if body is None:
         return float(due_at)
-    [(body,)] = database.execute(
-        "SELECT translation FROM bodies WHERE message_id = ?", (message_id,)
-    )
     name = f"{born}-{message_id:012}{suffix}"
     return Head(message_id, name, control_id, bool(wants_reply), tries, rejections, body)
 

@@ -22,6 +22,7 @@ _PRAGMAS = (
     "foreign_keys = ON",
     "secure_delete = ON",
     "fullfsync = ON",
+    "wal_autocheckpoint = 3000",
     "journal_size_limit = 16777216",
 )
 _SECONDS_TO_WAIT_FOR_A_LOCK = 3
@@ -78,6 +79,9 @@ class Sqlite:
     def execute(self, sql: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
         assert self._connection is not None
         return self._connection.execute(sql, parameters).fetchall()
+
+    def exclude(self, keys: Sequence[bytes]) -> None:
+        """A writing transaction already excludes all others."""
 
     def close(self) -> None:
         self._disconnect()
