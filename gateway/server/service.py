@@ -1,5 +1,6 @@
 """The gateway as a process: check everything, start, and stop in good order."""
 
+import gc
 import resource
 from contextlib import suppress
 from functools import partial
@@ -108,6 +109,9 @@ class Gateway:
     def _start(self) -> None:
         self._store.start()
         self._running = [Deferred.fromCoroutine(loop.run()) for loop in self._loops]
+        # The tables stay for good, so the collector need not look at them again.
+        gc.freeze()
+        gc.set_threshold(20_000)
         log("info", "ready")
 
     async def _stop(self) -> None:

@@ -55,6 +55,9 @@ class MllpProtocol(Protocol):
     def send(self, data: bytes) -> None:
         # One write: some peers take whatever one read gives them for the whole frame.
         self.transport.write(frame(data))
+        # Now, and not a turn later. If this fails, the reactor's own try fails the same way.
+        if self.tcp.connected and not self.tcp.disconnecting:
+            self.tcp.doWrite()
 
     def _cancel_doubt(self) -> None:
         if self._doubt is not None and self._doubt.active():
