@@ -62,7 +62,8 @@ class Gateway:
             with self._database.transaction(Access.DURABLE):
                 queue.add_routes(self._database, couriers)
             keep_seconds = self._config.store.keep_days * 86400
-            self._loops += *couriers.values(), Upkeep(reactor, self._store, keep_seconds)
+            upkeep = Upkeep(reactor, self._store, keep_seconds, [*couriers])
+            self._loops += *couriers.values(), upkeep
         services = Services(reactor, self._workers, self._store, lambda name: couriers[name].wake())
         self._listen_on_routes(services)
         if self._admin:

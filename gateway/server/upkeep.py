@@ -8,7 +8,7 @@ from typing import Any
 from gateway.server.log import log
 from gateway.server.pause import Pause
 from gateway.server.store_thread import StoreThread
-from gateway.store import StoreError, queue
+from gateway.store import Database, StoreError, queue
 from gateway.store.database import Access
 
 _ROUND_SECONDS = 1
@@ -18,8 +18,10 @@ _PROBE_BYTES = 256 * 1024
 
 
 class Upkeep:
-    def __init__(self, clock: Any, store: StoreThread, keep_seconds: float) -> None:
-        self._store, self._keep_seconds = store, keep_seconds
+    def __init__(
+        self, clock: Any, store: StoreThread, keep_seconds: float, routes: list[str]
+    ) -> None:
+        self._store, self._keep_seconds, self._routes = store, keep_seconds, routes
         self._pause = Pause(clock)
         self._is_stopping = False
 
@@ -36,8 +38,13 @@ class Upkeep:
                     purged_at = time.time()
                     await self._purge()
                 if self._store.failure:
-                    await self._store.run(Access.DURABLE, partial(queue.probe, size=_PROBE_BYTES))
+                    await self._store.run(Access.DURABLE, self._recover)
             await self._pause.wait(_ROUND_SECONDS)
+
+    def _recover(self, database: Database) -> None:
+        # What has come back may be a new, empty store.
+        queue.add_routes(database, self._routes)
+        queue.probe(database, _PROBE_BYTES)
 
     async def _purge(self) -> None:
         """In small steps, between which messages get their commits."""

@@ -152,7 +152,7 @@ def head(database: Database, route: str, now: float) -> Head | float | None:
         " CASE WHEN due_at <= ? THEN (SELECT translation FROM bodies WHERE message_id = id) END"
         " FROM messages WHERE state = 'queued'"
         f" AND id = (SELECT min(id) FROM messages WHERE route = ? AND {WAITING})"
-        " AND (SELECT paused FROM routes WHERE name = ?) = 0",
+        " AND NOT EXISTS (SELECT 1 FROM routes WHERE name = ? AND paused = 1)",
         (now, route, route),
     )
     if not rows:

@@ -1,5 +1,7 @@
 """The command line: starting up, and using more cores."""
 
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -20,6 +22,13 @@ def seconds(*command, times):
         return time.perf_counter() - started
 
     return median(once() for _ in range(times))
+
+
+def afresh(output, *command):
+    """Replacing an output would time the file system."""
+    shutil.rmtree(output) if output.is_dir() else output.unlink(missing_ok=True)
+    os.sync()
+    return seconds(*command, times=1)
 
 
 def main():
@@ -45,5 +54,8 @@ def main():
             ("6,400 files in a folder", "files", "out"),
         ):
             command = (HL7GW, "translate", folder / source, "-o", folder / output, "--jobs")
-            one, two = (seconds(*command, jobs, times=3) for jobs in "12")
-            print(f"| {label} | {one:.1f} s | {two:.1f} s | {one / two:.2f} |")
+            pairs = [[afresh(folder / output, *command, jobs) for jobs in "12"] for _ in range(7)]
+            one, two = map(median, zip(*pairs, strict=True))
+            print(
+                f"| {label} | {one:.1f} s | {two:.1f} s | {median(a / b for a, b in pairs):.2f} |"
+            )

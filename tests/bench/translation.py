@@ -1,5 +1,7 @@
 """`gateway.translate` beside other Python libraries, on one core."""
 
+import itertools
+import random
 import re
 import time
 import warnings
@@ -26,10 +28,21 @@ def variants(name, count=64):
     ]
 
 
+def reshaped(name, count=3000):
+    """Messages with a random tenth of their values left out, so that few shapes come again."""
+    header, rest = (BENCH / name).read_bytes().split(b"\r", 1)
+    chance = random.Random(1).random
+    value = re.compile(rb"(?<=[|^])[^|^~&\r]+")
+    return [
+        header + b"\r" + value.sub(lambda found: found[0] * (chance() > 0.1), rest)
+        for _ in range(count)
+    ]
+
+
 def rate(function, inputs):
     started, done = time.perf_counter(), 0
     while (elapsed := time.perf_counter() - started) < SECONDS_A_ROUND:
-        function(inputs[done % len(inputs)])
+        function(next(inputs))
         done += 1
     return done / elapsed
 
@@ -44,6 +57,9 @@ def contenders(pipes):
             gateway.translate,
             [gateway.translate(pipe, to).data for pipe in pipes],
         )
+    if len(pipes) > 100:
+        # The other libraries refuse a message that lacks a required value.
+        return
     yield "hl7apy, parse only", hl7apy.parser.parse_message, texts
     yield "hl7types, to XML", lambda text: hl7types.encode_xml(hl7types.decode_er7(text)), texts
 
@@ -51,8 +67,10 @@ def contenders(pipes):
 def main():
     warnings.simplefilter("ignore")
     print("Messages a second, and as a multiple of hl7.parse in the same round.\n")
-    for number, name in enumerate(("adt.hl7", "oru.hl7", "hml.hl7")):
-        runs = list(contenders(variants(name)))
+    feeds = {name: variants(name) for name in ("adt.hl7", "oru.hl7", "hml.hl7")}
+    feeds |= {f"{name}, reshaped": reshaped(name) for name in ("adt.hl7", "oru.hl7")}
+    for number, (name, pipes) in enumerate(feeds.items()):
+        runs = [(label, call, itertools.cycle(inputs)) for label, call, inputs in contenders(pipes)]
         rounds = [[rate(function, inputs) for _, function, inputs in runs] for _ in range(ROUNDS)]
         if not number:
             print("| message |", " | ".join(label for label, _, _ in runs), "|")
