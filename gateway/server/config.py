@@ -85,6 +85,8 @@ class StoreConfig(_Table, frozen=True):
 class AdminConfig(_Table, frozen=True):
     listen: str = "127.0.0.1:8575"
     tls: ServerTls | None = None
+    hosts: tuple[str, ...] = ()
+    token_file: Path | None = None
 
 
 class _File(_Table, frozen=True):

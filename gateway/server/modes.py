@@ -52,6 +52,7 @@ class Mode:
             log_fault(error, route=self._route.name)
             handled = self._internal_error(frame)
         name = self._route.name
+        self._route.count_arrival()
         metrics.FRAMES.labels(name, handled.outcome).inc()
         metrics.ANSWER_SECONDS.labels(name).observe(time.perf_counter() - started)
         log(

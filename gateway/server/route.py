@@ -1,6 +1,8 @@
 """A route's configuration, checked and turned into what the server works with."""
 
 import ipaddress
+import time
+from collections import deque
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +16,9 @@ from gateway.server.address import Address
 from gateway.server.config import Config, ConfigError, RouteConfig
 from gateway.server.intake import Rules
 
+MINUTES = 60
+"""How far back the console shows a route's rate."""
+
 
 class Receiver(NamedTuple):
     address: Address
@@ -23,6 +28,7 @@ class Receiver(NamedTuple):
 class Route:
     def __init__(self, config: Config, own: RouteConfig) -> None:
         self.name, self.config = own.name, own
+        self._by_minute: deque[tuple[int, int]] = deque(maxlen=MINUTES)
 
         def checking(key: str) -> Any:
             return config.checking(f"route {own.name!r}: {key}")
@@ -58,6 +64,16 @@ class Route:
         self.rules = Rules(
             own.name, own.mode, own.to, settings, own.acknowledge == "original", *payloads
         )
+
+    def count_arrival(self) -> None:
+        minute = int(time.monotonic() // 60)
+        is_begun = self._by_minute and self._by_minute[-1][0] == minute
+        self._by_minute.append((minute, self._by_minute.pop()[1] + 1 if is_begun else 1))
+
+    def arrivals(self) -> list[int]:
+        """The frames that this process got in each of the last minutes, oldest first."""
+        now, counts = int(time.monotonic() // 60), dict(self._by_minute)
+        return [counts.get(now - ago, 0) for ago in reversed(range(MINUTES))]
 
     def allows(self, host: str) -> bool:
         address = ipaddress.ip_address(host.partition("%")[0])

@@ -89,7 +89,7 @@ class Gateway:
             listener = Listener(self._reactor, route, mode_for)
             metrics.CONNECTIONS.labels(route.name).set_function(listener.connections.__len__)
             self._listeners.append(listener)
-            bound = self._listen(
+            route.address = bound = self._listen(
                 f"route {route.name!r}: listen", route.address, listener, route.tls
             )
             log("info", "listening", route=route.name, address=str(bound), mode=route.config.mode)

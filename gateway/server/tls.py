@@ -24,6 +24,20 @@ def server_options(files: ServerTls) -> Any:
     return options
 
 
+def host_names(files: ServerTls) -> list[str]:
+    """The names that the certificate is for."""
+    from cryptography import x509
+
+    certificate = _certificates(files.certificate)[0].original.to_cryptography()
+    return [
+        str(name)
+        for extension in certificate.extensions
+        if isinstance(extension.value, x509.SubjectAlternativeName)
+        for kind in (x509.DNSName, x509.IPAddress)
+        for name in extension.value.get_values_for_type(kind)
+    ]
+
+
 def client_options(host: str, files: ClientTls | None) -> Any:
     """The receiver's certificate must be for `host`."""
     from twisted.internet import ssl

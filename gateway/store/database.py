@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
+from pathlib import Path
 from typing import Any, Protocol
 
 ROWS_A_STATEMENT = 64
@@ -26,6 +27,8 @@ class Database(Protocol):
 
     name: str
     """For people."""
+    folder: Path | None
+    """Where its files are, if they are on this machine."""
 
     def open(self, create: bool) -> None: ...
 

@@ -120,13 +120,13 @@ def _insert_messages(
         (
             *(route, entry.state, at, None if entry.state == "queued" else at, peer, digest),
             *(label(entry.message_type), label(entry.control_id)),
-            *(entry.suffix, int(entry.wants_reply)),
+            *(entry.suffix, int(entry.wants_reply), _reason(entry)),
         )
         for (route, peer, at, *_), entry, digest in rows
     ]
     columns = (
         "messages (route, state, received_at, settled_at, peer, digest,"
-        " message_type, control_id, suffix, wants_reply)"
+        " message_type, control_id, suffix, wants_reply, reason)"
     )
     ids = sorted(each for (each,) in insert(database, columns, messages, "RETURNING id"))
     bodies, patients = [], []
@@ -134,11 +134,18 @@ def _insert_messages(
         findings = json.dumps(entry.findings) if entry.findings else "[]"
         bodies.append((message_id, findings, arrival.ack, entry.translation, entry.original))
         patients += [
-            (message_id, each) for each in {*map(label, entry.patient_ids[:_MOST_PATIENTS])}
+            (message_id, each, arrival.at)
+            for each in {*map(label, entry.patient_ids[:_MOST_PATIENTS])}
         ]
     insert(database, "bodies", bodies)
     insert(database, "patients", patients)
     return ids
+
+
+def _reason(entry: Entry) -> str:
+    if entry.state != "refused" or not entry.findings:
+        return ""
+    return label(f"{entry.findings[0].location}: {entry.findings[0].message}")
 
 
 def head(database: Database, route: str, now: float) -> Head | float | None:

@@ -35,9 +35,9 @@ CREATE TABLE messages (
 );
 CREATE INDEX messages_waiting ON messages (route, id) WHERE {waiting};
 CREATE INDEX messages_digest ON messages (digest) WHERE digest IS NOT NULL;
-CREATE INDEX messages_kind ON messages (route, state, message_type, id);
-CREATE INDEX messages_control_id ON messages (control_id, id);
-CREATE INDEX messages_received ON messages (route, received_at, id);
+CREATE INDEX messages_kind ON messages (route, state, message_type, received_at{id});
+CREATE INDEX messages_control_id ON messages (control_id, received_at{id});
+CREATE INDEX messages_received ON messages (route, received_at);
 CREATE TABLE bodies (
     message_id {key} PRIMARY KEY REFERENCES messages ON DELETE CASCADE,
     findings TEXT NOT NULL,
@@ -48,9 +48,10 @@ CREATE TABLE bodies (
 CREATE TABLE patients (
     message_id {key} NOT NULL REFERENCES messages ON DELETE CASCADE,
     patient_id TEXT NOT NULL,
+    at DOUBLE PRECISION NOT NULL,
     PRIMARY KEY (message_id, patient_id)
 ){clustered};
-CREATE INDEX patients_id ON patients (patient_id, message_id);
+CREATE INDEX patients_id ON patients (patient_id, at, message_id);
 CREATE TABLE attempts (
     message_id {key} NOT NULL REFERENCES messages ON DELETE CASCADE,
     at DOUBLE PRECISION NOT NULL,

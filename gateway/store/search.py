@@ -1,20 +1,23 @@
 """Find messages, newest first, without ever scanning the table.
 
-Route, state and type have few values, and one index. So each combination that exists and matches
-is asked for its newest rows, and the answers are merged. An identifier that is rare goes through
-its own index instead.
+Every index that a search uses ends in the time of arrival. Route, state and type have few values
+and share one, so each kind that exists and matches is asked for its newest rows, and the answers
+are merged. An identifier goes through its own index instead, unless those kinds are the rarer.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 from gateway.store.database import Database
 from gateway.store.queue import label
 from gateway.store.schema import State
 
-_RARE = 5000
+_RARE = 10_000
 _END_OF_TIME = 1e12
-_LAST_ID = 2**62
+_IS_KIND = "route = ? AND state = ? AND message_type = ?"
+
+_Kind = tuple[str, str, str]
 
 
 class Query(NamedTuple):
@@ -28,6 +31,8 @@ class Query(NamedTuple):
     patient_id: str = ""
     since: float = 0
     until: float = 0
+    last_id: int = 0
+    """For a next page: rows that came exactly at `until` count if their id is below this."""
 
 
 class Summary(NamedTuple):
@@ -45,71 +50,64 @@ class Summary(NamedTuple):
 SELECT = f"SELECT {', '.join(Summary._fields)} FROM messages"
 
 
-def search(database: Database, query: Query, limit: int, before_id: int = 0) -> list[Summary]:
-    kinds = {kind for kind in _kinds(database) if _matches(kind, query)}
-    before_id, until = before_id or _LAST_ID, query.until or _END_OF_TIME
-    # The additions keep the planner from the indexes that were not chosen.
-    conditions = ["id < ?", "received_at + 0 >= ?", "received_at + 0 < ?"]
-    values: list[object] = [before_id, query.since, until]
-    identifiers = []
-    if query.control_id:
-        conditions.append("control_id || '' = ?")
-        values.append(label(query.control_id))
-        identifiers.append(("SELECT id FROM messages WHERE control_id = ?", values[-1]))
-    if query.patient_id:
-        conditions.append(
-            "EXISTS (SELECT 1 FROM patients WHERE message_id = id AND patient_id = ?)"
+def search(database: Database, query: Query, limit: int) -> list[Summary]:
+    kinds = [kind for kind in _kinds(database) if _matches(kind, query)]
+    control_id, patient_id = label(query.control_id), label(query.patient_id)
+    # `|| ''` keeps the planner from an index that was not chosen.
+    filters: dict[str, tuple[object, ...]] = {}
+    if control_id:
+        filters["control_id || '' = ?"] = (control_id,)
+    if patient_id:
+        own = "SELECT patient_id FROM patients WHERE message_id = id AND patient_id = ?"
+        filters[f"({own}) IS NOT NULL"] = (patient_id,)
+
+    def newest(source: str, at: str, *values: object) -> list[Summary]:
+        until = query.until or _END_OF_TIME
+        rows = database.execute(
+            f"{SELECT} {source} AND {at} BETWEEN ? AND ? AND ({at} < ? OR id < ?)"
+            f"{''.join(f' AND {each}' for each in filters)}"
+            f" ORDER BY {at} DESC, {'id' if at == 'received_at' else 'message_id'} DESC LIMIT ?",
+            (*values, query.since, until, until, query.last_id, *chain(*filters.values()), limit),
         )
-        values.append(label(query.patient_id))
-        identifiers.append(("SELECT message_id FROM patients WHERE patient_id = ?", values[-1]))
-    where = " AND ".join(conditions)
+        return [Summary(*row) for row in rows]
 
-    for sql, value in identifiers:
-        if len(database.execute(f"{sql} LIMIT {_RARE}", (value,))) < _RARE:
-            rows = database.execute(f"{SELECT} WHERE id IN ({sql}) AND {where}", (value, *values))
-            found = (Summary(*row) for row in rows)
-            return sorted(
-                (s for s in found if (s.route, s.state, s.message_type) in kinds), reverse=True
-            )[:limit]
-    ranges = {
-        route: _ids_between(database, route, query.since, until) for route in {k[0] for k in kinds}
-    }
-    rows = []
-    for kind in kinds:
-        rows += database.execute(
-            f"{SELECT} WHERE route = ? AND state = ? AND message_type = ? AND id BETWEEN ? AND ?"
-            f" AND {where.replace('id < ?', 'id + 0 < ?', 1)} ORDER BY id DESC LIMIT ?",
-            (*kind, ranges[kind[0]][0], min(ranges[kind[0]][1], before_id), *values, limit),
-        )
-    return sorted((Summary(*row) for row in rows), reverse=True)[:limit]
+    if not filters or _are_rare(database, kinds):
+        found = [row for kind in kinds for row in newest(f"WHERE {_IS_KIND}", "received_at", *kind)]
+        return sorted(found, key=lambda row: (row.received_at, row.id), reverse=True)[:limit]
+    for name, values in zip(Query._fields, zip(*kinds, strict=True), strict=False):
+        if getattr(query, name):
+            filters[f"{name} || '' IN ({', '.join('?' * len({*values}))})"] = (*{*values},)
+    is_control_id = "WHERE control_id = ?"
+    if control_id and (not patient_id or _count(database, is_control_id, [control_id]) < _RARE):
+        return newest(is_control_id, "received_at", control_id)
+    return newest("JOIN patients ON message_id = id WHERE patient_id = ?", "at", patient_id)
 
 
-def _kinds(database: Database) -> Iterator[tuple[str, str, str]]:
+def _kinds(database: Database) -> Iterator[_Kind]:
     sql = (
         "SELECT route, state, message_type FROM messages"
-        " WHERE (route, state, message_type, id) > (?, ?, ?, ?)"
-        " ORDER BY route, state, message_type, id LIMIT 1"
+        " WHERE (route, state, message_type, received_at) > (?, ?, ?, ?)"
+        " ORDER BY route, state, message_type, received_at LIMIT 1"
     )
     kind = ("", "", "")
-    while rows := database.execute(sql, (*kind, _LAST_ID)):
+    while rows := database.execute(sql, (*kind, _END_OF_TIME)):
         kind = rows[0]
         yield kind
 
 
-def _matches(kind: tuple[str, str, str], query: Query) -> bool:
+def _matches(kind: _Kind, query: Query) -> bool:
     route, state, message_type = kind
     wanted = query.message_type.upper().replace("_", "^")
     is_type = wanted in ("", message_type.upper(), *message_type.split("^"))
     return is_type and query.route in ("", route) and query.state in ("", state)
 
 
-def _ids_between(database: Database, route: str, since: float, until: float) -> tuple[int, int]:
-    """Clocks can be set back, so ids only mostly follow time. The range is exact all the same."""
-    sql = (
-        "SELECT min(id + 0), max(id + 0) FROM messages"
-        " WHERE route = ? AND received_at >= ? AND received_at < ?"
-    )
-    if not since and until == _END_OF_TIME:
-        return 0, _LAST_ID
-    [(first, last)] = database.execute(sql, (route, since, until))
-    return first or 0, last or 0
+def _are_rare(database: Database, kinds: list[_Kind]) -> bool:
+    counts = (_count(database, f"WHERE {_IS_KIND}", kind) for kind in kinds)
+    return all(total < _RARE for total in accumulate(counts))
+
+
+def _count(database: Database, where: str, values: Sequence[object]) -> int:
+    """It stops at _RARE."""
+    sql = f"SELECT count(*) FROM (SELECT 1 FROM messages {where} LIMIT {_RARE}) AS some_rows"
+    return int(database.execute(sql, values)[0][0])

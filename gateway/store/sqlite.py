@@ -15,6 +15,8 @@ _WORDS = {
     "serial": "INTEGER PRIMARY KEY AUTOINCREMENT",
     "key": "INTEGER",
     "bytes": "BLOB",
+    # Every index ends in the id anyway.
+    "id": "",
     "clustered": " WITHOUT ROWID",
 }
 _PRAGMAS = (
@@ -32,6 +34,7 @@ class Sqlite:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.name = str(path)
+        self.folder: Path | None = path.parent
         self._connection: sqlite3.Connection | None = None
         self._inode = 0
         self._durable: bool | None = None

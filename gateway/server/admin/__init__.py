@@ -4,7 +4,10 @@ from typing import Any
 
 from gateway.server import tls
 from gateway.server.address import Address
+from gateway.server.admin.access import Gate
+from gateway.server.admin.console import Console
 from gateway.server.admin.monitoring import Monitoring
+from gateway.server.admin.tokens import admin_token
 from gateway.server.admin.web import site
 from gateway.server.config import AdminConfig, Config
 from gateway.server.modes import Services
@@ -14,9 +17,10 @@ from gateway.server.store_thread import StoreThread
 
 class Admin:
     def __init__(self, config: Config, own: AdminConfig) -> None:
-        self._config = config
+        self._config, self._own = config, own
         with config.checking("admin.tls"):
             self.tls = own.tls and tls.server_options(own.tls)
+            self._hosts = [*own.hosts, *(tls.host_names(own.tls) if own.tls else ())]
         with config.checking("admin.listen"):
             self.address = Address.to_listen_on(own.listen)
             if not self.address.is_loopback and not self.tls:
@@ -24,7 +28,12 @@ class Admin:
 
     def site(self, services: Services, routes: list[Route]) -> Any:
         # With a connection of its own, a slow search cannot hold up a commit.
-        store = StoreThread(services.reactor, self._config.database(), "admin")
+        database = self._config.database()
+        folder = database.folder or self._config.folder / "state"
+        with self._config.checking("admin.token_file"):
+            gate = Gate(admin_token(self._own.token_file or folder / "admin-token"), self._hosts)
+        store = StoreThread(services.reactor, database, "admin")
         store.start()
         monitoring = Monitoring(services.store, store)
-        return site({"GET /healthz": monitoring.health, "GET /metrics": monitoring.metrics})
+        views = {"GET /healthz": monitoring.health, "GET /metrics": monitoring.metrics}
+        return site({**views, **Console(services, store, routes).views(gate)})

@@ -10,6 +10,7 @@ from twisted.web import http
 from twisted.web.resource import Resource
 from twisted.web.server import NOT_DONE_YET, Request, Site
 
+from gateway.server.address import Address
 from gateway.server.log import log_fault
 
 MAX_BODY = 8 << 20
@@ -37,6 +38,7 @@ class Call(NamedTuple):
     form: Mapping[str, str]
     header: Callable[[str], str | None]
     peer: str
+    local: Address
     is_secure: bool
 
 
@@ -48,6 +50,10 @@ class Response(NamedTuple):
 
 
 View = Callable[[Call], Awaitable[Response]]
+
+
+def redirect(path: str, *headers: tuple[str, str]) -> Response:
+    return Response(b"", 303, headers=(("Location", path), *headers))
 
 
 def site(views: Mapping[str, View]) -> Site:
@@ -114,9 +120,9 @@ class _Router(Resource):
         method = request.method.decode("latin-1").replace("HEAD", "GET")
         path, _, query = request.uri.decode("latin-1").partition("?")
         try:
-            fields = [_fields(text) for text in (query, request.content.read().decode("latin-1"))]
+            fields = [_fields(text) for text in (query, request.content.read().decode())]
         except ValueError:
-            return Response(b"The request has too many fields.\n", 400)
+            return Response(b"The request is not a form in UTF-8, or has too many fields.\n", 400)
 
         def header(name: str) -> str | None:
             value = request.getHeader(name.encode())
@@ -124,7 +130,7 @@ class _Router(Resource):
 
         for pattern, view in self._views:
             if found := pattern.fullmatch(f"{method} {path}"):
-                peer = request.getClientAddress().host
+                peer, local = request.getClientAddress().host, request.getHost()
                 return await view(
                     Call(
                         method,
@@ -134,6 +140,7 @@ class _Router(Resource):
                         fields[1],
                         header,
                         peer,
+                        Address(local.host, local.port),
                         request.isSecure(),
                     )
                 )
@@ -141,7 +148,7 @@ class _Router(Resource):
 
 
 def _fields(text: str) -> dict[str, str]:
-    return dict(parse_qsl(text, max_num_fields=_MOST_FORM_FIELDS))
+    return dict(parse_qsl(text, errors="strict", max_num_fields=_MOST_FORM_FIELDS))
 
 
 def _write(request: Any, response: Response) -> None:
