@@ -1,3 +1,5 @@
+from contextlib import closing
+
 import pytest
 from hypothesis import settings
 
@@ -7,6 +9,7 @@ from tests.support import hl7gw
 from tests.support.gateway import RunningGateway
 from tests.support.hml import IPD_FILES
 from tests.support.peers import Receiver
+from tests.support.postgres import PostgresServer
 from tests.support.validity import Dtds
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -32,6 +35,19 @@ def serve(tmp_path):
         gateway.kill()
     for gateway in started:
         assert gateway.events("internal-error") == []
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with closing(PostgresServer()) as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def store_url(request, tmp_path):
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/state/gateway.db"
+    return request.getfixturevalue("postgres").new_database()
 
 
 @pytest.fixture

@@ -10,18 +10,23 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from tests.support import wait_for
 from tests.support.gateway import RunningGateway
 from tests.support.messages import oru
 from tests.support.peers import HANG_UP, Peer, Receiver, ack, control_id, free_port, msa
+from tests.support.postgres import PostgresServer, store_table
 
 SENDERS = 4
 
 
 class Run:
-    def __init__(self, folder, seed, kills, messages):
+    def __init__(self, folder, seed, kills, messages, postgres=None):
+        """With `postgres`, two gateways share it, and it is among the victims."""
+        self.postgres = postgres
+        store = store_table(postgres.new_database()) if postgres else ""
         self.random, self.kills, self.messages = random.Random(seed), kills, messages
         self._whims = random.Random(seed + 1)
         self.counts = Counter()
@@ -32,9 +37,9 @@ class Run:
         self.receiver = Receiver(self._answer)
         route = {"destination": self.receiver.url, "backoff": 0.005, "max_backoff": 0.05}
         route |= {"reply_timeout": 0.3, "rejection_retries": 1000}
-        self.ports = [free_port()]
+        self.ports = [free_port() for _ in range(2 if postgres else 1)]
         self.nodes = [
-            RunningGateway(folder / str(port), "", route | {"listen": f"127.0.0.1:{port}"})
+            RunningGateway(folder / str(port), store, route | {"listen": f"127.0.0.1:{port}"})
             for port in self.ports
         ]
 
@@ -69,6 +74,11 @@ class Run:
             self.acknowledged[own] = sent_at, time.monotonic()
 
     def _strike(self):
+        if self.postgres and self.counts["kills"] > 5 * self.counts["database restarts"]:
+            self.postgres.stop()
+            self.counts["database restarts"] += 1
+            self.postgres.start()
+            return
         node = self.random.choice(self.nodes)
         node.kill()
         self.counts["kills"] += 1
@@ -119,8 +129,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     for option, default in {"seed": 1, "kills": 200, "messages": 100_000}.items():
         parser.add_argument(f"--{option}", type=int, default=default)
-    with tempfile.TemporaryDirectory() as scratch:
-        figures = Run(Path(scratch), **vars(parser.parse_args())).go()
+    parser.add_argument("--postgres", action="store_true", help="Two gateways on one PostgreSQL.")
+    chosen = vars(parser.parse_args())
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+        if chosen["postgres"]:
+            chosen["postgres"] = stack.enter_context(closing(PostgresServer()))
+        figures = Run(Path(scratch), **chosen).go()
     for key in sorted({*figures, "lost", "out_of_order", "repeated"}):
-        print(f"{key:14}{figures[key]:8}")
+        print(f"{key:18}{figures[key]:8}")
     raise SystemExit(bool(figures["lost"] or figures["out_of_order"]))

@@ -5,7 +5,7 @@ import pwd
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -13,16 +13,19 @@ from typing import Any, TypeVar
 
 import click
 
-from gateway.cli import SetupError, tables
+from gateway.cli import SetupError, options, tables
+from gateway.cli.inputs import progress
 from gateway.cli.report import counted, printable
 from gateway.codec.charsets import guess
 from gateway.server.config import Config, ConfigError, load_config
 from gateway.store import Database, StoreError, operations
 from gateway.store.database import Access
+from gateway.store.migration import migrate
 from gateway.store.operations import Declined
 from gateway.store.queue import PURGE_STEP
 from gateway.store.schema import STATES
 from gateway.store.search import Query, search
+from gateway.store.sqlite import Sqlite
 
 _T = TypeVar("_T")
 _CONFIG = click.option(
@@ -42,12 +45,13 @@ def command(ctx: click.Context, config: Path | None) -> None:
 
 
 @contextmanager
-def _store(path: Path | None) -> Iterator[tuple[Database, Config]]:
+def _store(path: Path | None, must_exist: bool = True) -> Iterator[tuple[Database, Config]]:
     try:
         config = load_config(path or click.get_current_context().obj)
         database = config.database()
         try:
-            database.open(create=False)
+            if must_exist:
+                database.open(create=False)
             yield database, config
         finally:
             database.close()
@@ -219,6 +223,20 @@ def purge(config: Path | None, route: str | None, older_than: float | None) -> N
         count = _run(config, Access.DURABLE, step)
         total += count
     click.echo(f"Purged {counted(total, 'message')}")
+
+
+@command.command("migrate")
+@click.argument("file", type=options.FILE)
+@_CONFIG
+def migrate_file(file: Path, config: Path | None) -> None:
+    """Copy the SQLite store in FILE into the PostgreSQL that the configuration names."""
+    with _store(config, must_exist=False) as (target, settings), closing(Sqlite(file)) as source:
+        if isinstance(target, Sqlite):
+            raise SetupError(f"{settings.source}: store.url must name the PostgreSQL to move into")
+        with progress("Migrating", file.stat().st_size, False) as advance:
+            count = migrate(source, target, advance)
+    click.echo(f"Copied {counted(count, 'message')} into {target.name}")
+    click.echo(f"Put {file} away: a gateway on it would deliver its backlog again")
 
 
 @command.command()

@@ -37,7 +37,8 @@ class Courier:
     def __init__(self, reactor: Any, route: Route, store: StoreThread) -> None:
         self._route, self._config, self._store = route, route.config, store
         self._pause = Pause(reactor)
-        self._is_stopping = self._is_backing_off = False
+        self._is_stopping = self._is_backing_off = self._leads = False
+        metrics.LEADS.labels(route.name).set(0)
         assert route.destination is not None
         self._destination: Client | Path = (
             Client(reactor, *route.destination, self._config.reply_timeout)
@@ -47,7 +48,7 @@ class Courier:
 
     def wake(self) -> None:
         """Something was queued."""
-        if not self._is_backing_off:
+        if self._leads and not self._is_backing_off:
             self._pause.interrupt()
 
     def stop(self) -> None:
@@ -61,12 +62,11 @@ class Courier:
         while attempt or not self._is_stopping:
             work = partial(_next_round, route=self._route.name, attempt=attempt, now=now)
             try:
-                head = await self._store.run(Access.WRITE if attempt else Access.READ, work)
+                leads, head = await self._store.run(Access.WRITE if attempt else Access.READ, work)
                 attempt = None
             except StoreError:
-                head = None
-                if self._is_stopping:
-                    break
+                leads, head = False, None
+            self._take_role(leads)
             if self._is_stopping:
                 break
             self._is_backing_off = isinstance(head, float)
@@ -77,7 +77,15 @@ class Courier:
                     min(head - time.time(), POLL_SECONDS) if head else POLL_SECONDS
                 )
             now = time.time()
-        if isinstance(self._destination, Client):
+        self._take_role(leads=False)
+
+    def _take_role(self, leads: bool) -> None:
+        if leads != self._leads:
+            self._leads = leads
+            metrics.LEADS.labels(self._route.name).set(leads)
+            log("info", "leading" if leads else "not-leading", route=self._route.name)
+        # Many receivers take one connection only, and the leader needs it.
+        if not leads and isinstance(self._destination, Client):
             self._destination.hang_up()
 
     async def _attempt(self, head: Head) -> Attempt:
@@ -132,7 +140,9 @@ class Courier:
 
 def _next_round(
     database: Database, route: str, attempt: Attempt | None, now: float
-) -> Head | float | None:
+) -> tuple[bool, Head | float | None]:
+    if not database.leads(route):
+        return False, None
     if attempt is not None:
         queue.record(database, route, attempt)
-    return queue.head(database, route, now)
+    return True, queue.head(database, route, now)

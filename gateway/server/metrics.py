@@ -21,6 +21,7 @@ CONNECTIONS = _gauge("connections", "Open connections from senders.", "route")
 QUEUE_DEPTH = _gauge("queue_depth", "Messages that wait for delivery.", "route")
 QUEUE_AGE = _gauge("queue_head_age_seconds", "Age of the oldest waiting message.", "route")
 DEAD_LETTERS = _gauge("dead_letters", "Messages that were given up.", "route")
+LEADS = _gauge("leads", "1 while this gateway is the one that delivers.", "route")
 STORE_UP = _gauge("store_up", "1 while the store takes messages.")
 ANSWER_SECONDS = Histogram(
     "answer_seconds",

@@ -26,7 +26,7 @@ from gateway.server.store_thread import StoreThread
 from gateway.server.upkeep import Upkeep
 from gateway.server.workers import Workers
 from gateway.store import queue
-from gateway.store.database import Access
+from gateway.store.database import Access, StoreAway
 
 GRACE_SECONDS = 8
 """How long a stop waits for what is in flight."""
@@ -57,10 +57,7 @@ class Gateway:
         forwarding = [route for route in self._routes if route.config.mode == "forward"]
         couriers = {route.name: Courier(reactor, route, self._store) for route in forwarding}
         if couriers or self._admin:
-            self._database.claim()
-            self._database.open(create=True)
-            with self._database.transaction(Access.DURABLE):
-                queue.add_routes(self._database, couriers)
+            self._open_store([*couriers])
             keep_seconds = self._config.store.keep_days * 86400
             upkeep = Upkeep(reactor, self._store, keep_seconds, [*couriers])
             self._loops += *couriers.values(), upkeep
@@ -80,6 +77,16 @@ class Gateway:
         self._workers.stop()
         self._store.stop()
         log("info", "stopped")
+
+    def _open_store(self, names: list[str]) -> None:
+        self._database.claim()
+        try:
+            self._database.open(create=True)
+            with self._database.transaction(Access.DURABLE):
+                queue.add_routes(self._database, names)
+        except StoreAway as error:
+            # After a power cut the gateway may be up before its database.
+            self._store.mark_failed(error)
 
     def _listen_on_routes(self, services: Services) -> None:
         for route in self._routes:

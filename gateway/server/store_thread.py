@@ -92,9 +92,12 @@ class StoreThread:
         for job, result in zip(jobs, results, strict=True):
             job.done.callback(result)
 
-    def _failed(self, jobs: list[_Job], error: StoreError) -> None:
+    def mark_failed(self, error: StoreError) -> None:
         if self.failure is None:
             log("error", "store-failed", connection=self._purpose, cause=str(error))
         self.failure = str(error)
+
+    def _failed(self, jobs: list[_Job], error: StoreError) -> None:
+        self.mark_failed(error)
         for job in jobs:
             job.done.errback(StoreError(self.failure))

@@ -1,4 +1,4 @@
-"""The store's upkeep: finding out that it has recovered, and purging what is old."""
+"""The store's upkeep: watching over it, and purging what is old."""
 
 import time
 from contextlib import suppress
@@ -8,7 +8,7 @@ from typing import Any
 from gateway.server.log import log
 from gateway.server.pause import Pause
 from gateway.server.store_thread import StoreThread
-from gateway.store import Database, StoreError, queue
+from gateway.store import StoreError, queue
 from gateway.store.database import Access
 
 _ROUND_SECONDS = 1
@@ -38,13 +38,13 @@ class Upkeep:
                     purged_at = time.time()
                     await self._purge()
                 if self._store.failure:
-                    await self._store.run(Access.DURABLE, self._recover)
+                    await self._store.run(Access.DURABLE, partial(queue.probe, size=_PROBE_BYTES))
+                # Asking also shows PostgreSQL that we live. What came back may be a new store.
+                if missing := {*self._routes} - {
+                    *await self._store.run(Access.READ, queue.route_names)
+                }:
+                    await self._store.run(Access.DURABLE, partial(queue.add_routes, names=missing))
             await self._pause.wait(_ROUND_SECONDS)
-
-    def _recover(self, database: Database) -> None:
-        # What has come back may be a new, empty store.
-        queue.add_routes(database, self._routes)
-        queue.probe(database, _PROBE_BYTES)
 
     async def _purge(self) -> None:
         """In small steps, between which messages get their commits."""

@@ -12,7 +12,13 @@ _SQLITE = "sqlite:///"
 
 def database_at(url: str, base: Path) -> Database:
     """The store that `url` names, not yet opened. A relative path starts at `base`."""
+    if url.startswith(("postgresql://", "postgres://")):
+        try:
+            from gateway.store.postgres import Postgres
+        except ImportError:
+            raise ValueError("PostgreSQL needs the extra: pip install '.[postgres]'") from None
+        return Postgres(url)
     path = url.removeprefix(_SQLITE)
     if not url.startswith(_SQLITE) or path in ("", ":memory:"):
-        raise ValueError("expected sqlite:///PATH")
+        raise ValueError("expected sqlite:///PATH or postgresql://USER@HOST/DATABASE")
     return Sqlite(base / path)

@@ -1,6 +1,6 @@
 """The little that the queue's SQL needs from a database."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
@@ -12,6 +12,10 @@ _BYTES_A_STATEMENT = 1 << 22
 
 class StoreError(Exception):
     """The store cannot be used just now. The text holds no patient data and no password."""
+
+
+class StoreAway(StoreError):
+    """Its server cannot be reached, which waiting may mend."""
 
 
 class Access(IntEnum):
@@ -53,7 +57,7 @@ class Database(Protocol):
 
 
 def insert(
-    database: Database, table: str, rows: Sequence[Sequence[Any]], ending: str = ""
+    database: Database, table: str, rows: Iterable[Sequence[Any]], ending: str = ""
 ) -> list[tuple[Any, ...]]:
     returned = []
     for some in _portions(rows):
@@ -63,7 +67,7 @@ def insert(
     return returned
 
 
-def _portions(rows: Sequence[Sequence[Any]]) -> Iterator[list[Sequence[Any]]]:
+def _portions(rows: Iterable[Sequence[Any]]) -> Iterator[list[Sequence[Any]]]:
     portion: list[Sequence[Any]] = []
     size = 0
     for row in rows:

@@ -74,8 +74,8 @@ def label(text: str) -> str:
 
 
 def add_routes(database: Database, names: Iterable[str]) -> None:
-    for name in names:
-        database.execute("INSERT INTO routes (name) VALUES (?) ON CONFLICT DO NOTHING", (name,))
+    # In one order, so that gateways that start together never wait for each other.
+    insert(database, "routes (name)", [(name,) for name in sorted(names)], "ON CONFLICT DO NOTHING")
 
 
 def store(database: Database, arrivals: Sequence[Arrival]) -> list[Stored]:
@@ -150,15 +150,13 @@ def _reason(entry: Entry) -> str:
 
 def head(database: Database, route: str, now: float) -> Head | float | None:
     """The message to deliver now; else when it is due; else None, if time alone will not help."""
-    if not database.leads(route):
-        return None
     # The body is read only if it is due, since a waiting route is asked twice a second.
     rows = database.execute(
         "SELECT id, due_at, suffix, control_id, wants_reply, tries, rejections,"
         " (SELECT value FROM facts WHERE name = 'born'),"
         " CASE WHEN due_at <= ? THEN (SELECT translation FROM bodies WHERE message_id = id) END"
         " FROM messages WHERE state = 'queued'"
-        f" AND id = (SELECT min(id) FROM messages WHERE route = ? AND {WAITING})"
+        f" AND id = (SELECT id FROM messages WHERE route = ? AND {WAITING} ORDER BY id LIMIT 1)"
         " AND NOT EXISTS (SELECT 1 FROM routes WHERE name = ? AND paused = 1)",
         (now, route, route),
     )
@@ -197,6 +195,7 @@ def route_names(database: Database) -> list[str]:
 
 def purge(database: Database, before: float, route: str | None = None) -> int:
     """Delete up to PURGE_STEP messages that were settled before then. Dead letters stay."""
+    database.exclude([b"purge"])
     count = 0
     for name in [route] if route else route_names(database):
         count += len(

@@ -83,6 +83,11 @@ class Sqlite:
         assert self._connection is not None
         return self._connection.execute(sql, parameters).fetchall()
 
+    def rows(self, sql: str) -> Iterator[tuple[Any, ...]]:
+        """One by one, for more than memory holds."""
+        assert self._connection is not None
+        return self._connection.execute(sql)
+
     def exclude(self, keys: Sequence[bytes]) -> None:
         """A writing transaction already excludes all others."""
 

@@ -1,4 +1,7 @@
-"""python -m tests.bench [translation] [server] [command] [scale]; by default the first three."""
+"""python -m tests.bench [translation] [server] [command] [cluster] [search] [scale]
+
+Without arguments, the first three.
+"""
 
 import importlib
 import sys

@@ -108,7 +108,7 @@ def test_see_why_it_failed_and_send_it_again(serve, receive, visit):
 
 
 def test_markup_stays_text(serve, receive, visit):
-    receiver = receive(lambda data: ack(data) + f"NTE|1||{MARKUP}\r".encode())
+    receiver = receive(lambda data: ack(data) + f"NTE|1||{MARKUP}\r")
     gateway = serve(ADMIN, destination=receiver.url, to="pipe")
     sent = message(PID, OBR, obx(MARKUP), MARKUP, control_id=MARKUP)
     gateway.ask(sent)

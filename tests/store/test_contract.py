@@ -1,0 +1,171 @@
+"""What both stores must do."""
+
+import random
+import time
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from gateway.codec.findings import Finding
+from gateway.store import StoreError, database_at, operations, queue, schema, search
+from gateway.store.database import Access
+from gateway.store.search import Query
+from tests.support.store import arrival, delivered, gateway_on, run
+
+
+@pytest.fixture
+def store(store_url):
+    with gateway_on(store_url) as database:
+        yield database
+
+
+def test_bytes_and_text_come_back_as_they_went(store):
+    data, text = bytes(range(256)) * 5000, "'?%s\\ é𝄞\0"
+    finding = Finding("warning", "code", "PID[1]", text)
+    entry = queue.Entry(
+        "queued", data, data[::-1], ".xml", "ORU^R01", text, [text, text], True, [finding]
+    )
+    [stored] = run(store, queue.store, [arrival("")._replace(entries=[entry], ack=b"\0")])
+    detail = run(store, operations.view, "me", stored.id)
+    assert detail[1:5] == ([finding], b"\0", data[::-1], data)
+    assert run(store, search.search, Query(control_id=text, patient_id=text), 5) == [detail.summary]
+    assert run(store, queue.head, "lab", time.time()).translation == data[::-1]
+
+
+def test_a_large_group_keeps_its_order_and_finds_its_own_resends(store):
+    names = [f"M{n}" for n in range(300)]
+    stored = run(
+        store, queue.store, [*map(arrival, names), arrival("M7"), arrival("M7", route="other")]
+    )
+    assert stored[-2] == (stored[7].id, True)
+    assert [each.is_resend for each in run(store, queue.store, [*map(arrival, names)])] == [
+        True
+    ] * 300
+    assert delivered(store) == names
+    assert delivered(store, "other") == ["M7"]
+
+
+def test_a_resend_counts_only_within_its_window(store):
+    times = (1000, 1059, 1061, 1062)
+    stored = [run(store, queue.store, [arrival("M", at=at)])[0] for at in times]
+    assert [each.is_resend for each in stored] == [False, True, False, True]
+    assert stored[3].id == stored[2].id != stored[0].id
+
+
+def test_a_failed_transaction_leaves_nothing(store):
+    def fail(database):
+        queue.store(database, [arrival("lost")])
+        database.execute("INSERT INTO routes (name) VALUES ('lab')")
+
+    with pytest.raises(StoreError):
+        run(store, fail)
+    run(store, queue.store, [arrival("kept")])
+    assert delivered(store) == ["kept"]
+
+
+def test_waiting_holding_pausing_and_skipping(store):
+    first, second = (each.id for each in run(store, queue.store, [arrival("A"), arrival("B")]))
+
+    def state():
+        return run(store, operations.statuses)[0][1:3], run(store, queue.head, "lab", 100)
+
+    run(store, queue.record, "lab", queue.Attempt(first, 1, "failed", "queued", "down", None, 200))
+    assert state() == (("retrying", 2), 200)
+    run(store, queue.record, "lab", queue.Attempt(first, 2, "rejected", "held", "AE", b"no"))
+    assert state() == (("held", 2), None)
+    run(store, operations.skip, "me", first)
+    assert state()[1].id == second
+    run(store, operations.pause, "me", "lab")
+    assert state() == (("paused", 1), None)
+    run(store, operations.resume, "me", "lab")
+    run(store, operations.retry, "me", first)
+    assert delivered(store) == ["A", "B"]
+    assert run(store, operations.skip, "me", first).cause.endswith("its state is delivered")
+    assert [each.reply for each in run(store, operations.view, "me", first).attempts] == [
+        None,
+        b"no",
+        None,
+    ]
+    assert [each.action for each in run(store, operations.audit_trail, 9)] == [
+        "view",
+        "retry",
+        "resume",
+        "pause",
+        "skip",
+    ]
+
+
+def test_purging_spares_what_waits_and_dead_letters(store):
+    stored = run(
+        store,
+        queue.store,
+        [arrival(state, state, at=1) for state in schema.STATES[:1] + schema.STATES[2:]],
+    )
+    assert run(store, queue.purge, 2) == 4
+    assert {each.state for each in run(store, search.search, Query(), 9)} == {"queued", "dead"}
+    assert run(
+        store,
+        lambda d: d.execute("SELECT count(*) FROM bodies UNION SELECT count(*) FROM patients"),
+    ) == [(2,)]
+    assert run(store, queue.store, [arrival("new")])[0].id > stored[-1].id
+
+
+@pytest.mark.parametrize("rare", [3, 10_000])
+def test_search_agrees_with_looking_at_every_row(store, rare, monkeypatch):
+    monkeypatch.setattr(search, "_RARE", rare)
+    pick = random.Random(1).choice
+    choices = (
+        ["lab", "other"],
+        ["queued", "dead"],
+        ["ORU^R01", "ADT^A01", ""],
+        ["C1", "C2"],
+        ["P1", "P2"],
+    )
+    rows = [(*map(pick, choices), float(pick(range(1, 30)))) for _ in range(200)]
+    stored = run(
+        store,
+        queue.store,
+        [
+            queue.Arrival(
+                route,
+                "",
+                at,
+                None,
+                None,
+                [queue.Entry(state, b"", b"", "", kind, control, [patient, "P0"])],
+            )
+            for route, state, kind, control, patient, at in rows
+        ],
+    )
+    for _ in range(60):
+        query = Query(*(pick(["", pick(each)]) for each in choices), pick([0, 10]), pick([0, 20]))
+        expected = sorted(
+            (row[5], each.id)
+            for row, each in zip(rows, stored, strict=True)
+            if all(query[n] in ("", row[n]) for n in range(5))
+            and query.since <= row[5] < (query.until or 99)
+        )
+        found = []
+        while page := run(store, search.search, query, 25):
+            found += [(each.received_at, each.id) for each in page]
+            query = query._replace(until=page[-1].received_at, last_id=page[-1].id)
+        assert found == expected[::-1]
+
+
+def test_only_a_gateway_makes_the_store(store_url):
+    with (
+        closing(database_at(store_url, Path())) as database,
+        pytest.raises(StoreError, match="makes it"),
+    ):
+        database.open(create=False)
+
+
+def test_a_newer_format_is_refused(store_url, monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr(schema, "FORMAT", schema.FORMAT + 1)
+        with gateway_on(store_url):
+            pass
+    database = database_at(store_url, Path())
+    with pytest.raises(StoreError, match="upgrade the gateway"), database.transaction(Access.READ):
+        pass
