@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,17 +24,21 @@ class Input(NamedTuple):
     """None for standard input."""
     relative: Path
     """Below the folder that was given, which an output folder mirrors."""
+    size: int
+    identity: tuple[int, int] | None
+    """Its device and inode."""
+
+    @classmethod
+    def at(cls, path: Path | None, relative: Path) -> "Input":
+        try:
+            status = os.fstat(0) if path is None else path.stat()
+        except OSError:
+            return cls(path, relative, 0, None)
+        return cls(path, relative, status.st_size, (status.st_dev, status.st_ino))
 
     @property
     def label(self) -> str:
         return "-" if self.path is None else str(self.path)
-
-    @property
-    def size(self) -> int:
-        try:
-            return (os.fstat(0) if self.path is None else self.path.stat()).st_size
-        except OSError:
-            return 0
 
     def chunks(self, advance: Advance = bool) -> Iterator[bytes]:
         try:
@@ -52,24 +57,25 @@ def inputs(arguments: Sequence[Path], but_not: Path | None = None) -> list[Input
     found = []
     for argument in arguments or [Path("-")]:
         if str(argument) == "-":
-            found.append(Input(None, Path("stdin")))
+            found.append(Input.at(None, Path("stdin")))
         elif argument.is_dir():
-            found += (Input(path, path.relative_to(argument)) for path in _files(argument, but_not))
+            found += _files(argument, Path(), but_not)
         else:
-            found.append(Input(argument, Path(argument.name)))
+            found.append(Input.at(argument, Path(argument.name)))
     if not found:
         raise click.UsageError("the folders hold no files")
     return found
 
 
-def _files(folder: Path, but_not: Path | None) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith("."):
+def _files(folder: Path, relative: Path, but_not: Path | None) -> Iterator[Input]:
+    for entry in sorted(os.scandir(folder), key=attrgetter("name")):
+        if entry.name.startswith("."):
             continue
-        if not path.is_dir():
-            yield path
-        elif not path.is_symlink() and (but_not is None or path.resolve() != but_not.resolve()):
-            yield from _files(path, but_not)
+        path = folder / entry.name
+        if not (path.is_dir() if entry.is_symlink() else entry.is_dir()):
+            yield Input.at(path, relative / entry.name)
+        elif not entry.is_symlink() and (but_not is None or path.resolve() != but_not.resolve()):
+            yield from _files(path, relative / entry.name, but_not)
 
 
 @contextmanager

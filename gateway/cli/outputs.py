@@ -13,9 +13,7 @@ from gateway.cli.inputs import Input
 
 class Outputs:
     def __init__(self, inputs: Iterable[Input]) -> None:
-        self._inputs = {_identity(0 if each.path is None else each.path) for each in inputs} - {
-            None
-        }
+        self._inputs = {each.identity for each in inputs} - {None}
         self._taken: set[Path] = set()
 
     def unused(self, path: Path) -> Path:
@@ -36,7 +34,7 @@ class Outputs:
         elif path.exists() and not path.is_file():
             with path.open("wb") as device:
                 yield device
-        elif _identity(path) in self._inputs:
+        elif Input.at(path, path).identity in self._inputs:
             raise SetupError(f"{path} is an input, and is not overwritten")
         else:
             with replacing(path.resolve()) as file:
@@ -64,11 +62,3 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         raise
     finally:
         partial.unlink(missing_ok=True)
-
-
-def _identity(file: Path | int) -> tuple[int, int] | None:
-    try:
-        status = os.stat(file)  # noqa: PTH116 (it may be a descriptor)
-    except OSError:
-        return None
-    return status.st_dev, status.st_ino

@@ -1,11 +1,10 @@
 """Whether time stays linear and memory flat. It takes half an hour, and 20 GB of disk."""
 
-import os
 import subprocess
 import tempfile
 import time
 import timeit
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import gateway as library
@@ -13,6 +12,7 @@ from tests.bench.command import HL7GW
 from tests.bench.load import drive
 from tests.bench.server import gateway
 from tests.bench.translation import variants
+from tests.support.gateway import memory
 from tests.support.messages import OBR, PID, message, obx
 from tests.support.peers import HANG_UP, Receiver
 
@@ -49,9 +49,12 @@ def large_file():
         for label, source, output in (("1 GB to XML", pipe, xml), ("and back", xml, back)):
             started = time.perf_counter()
             process = subprocess.Popen([HL7GW, "translate", source, "-o", output, "--jobs", "1"])
-            _, status, usage = os.wait4(process.pid, 0)
-            assert status == 0
-            print(f"{label}: {time.perf_counter() - started:.0f} s, {usage.ru_maxrss >> 10} MB")
+            while process.poll() is None:
+                with suppress(OSError, StopIteration):
+                    peak = memory(process.pid, "VmHWM")
+                time.sleep(0.1)
+            assert process.returncode == 0
+            print(f"{label}: {time.perf_counter() - started:.0f} s, {peak:.0f} MB")
         subprocess.run(["cmp", pipe, back], check=True)
 
 

@@ -5,6 +5,7 @@ import os
 import subprocess
 import urllib.error
 import urllib.request
+from pathlib import Path
 
 from tests.support import HL7GW, hl7gw, wait_for
 from tests.support.peers import Peer
@@ -17,6 +18,12 @@ def toml(value):
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key} = {toml(each)}" for key, each in value.items()) + "}"
     return json.dumps(value, default=str)
+
+
+def memory(pid, kind):
+    """In megabytes."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(kind)) / 1024
 
 
 class RunningGateway:
@@ -78,9 +85,7 @@ class RunningGateway:
             return error.code, error.read().decode()
 
     def memory(self, kind="VmRSS"):
-        """In megabytes."""
-        with open(f"/proc/{self.process.pid}/status") as status:  # noqa: PTH123
-            return next(int(line.split()[1]) for line in status if line.startswith(kind)) / 1024
+        return memory(self.process.pid, kind)
 
     def stop(self):
         self.process.terminate()
