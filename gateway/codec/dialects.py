@@ -10,6 +10,7 @@ from gateway.codec.grouping import Grammar
 from gateway.codec.message import BOUNDARIES, Encoding
 from gateway.codec.slots import Slot, segment_slot
 from hl7db import Database, Run, versions
+from hl7db.extracts import VERSION
 from hl7db.syntax import segments_in
 
 V2XML_NAMESPACE = "urn:hl7-org:v2xml"
@@ -110,6 +111,11 @@ class Definitions:
                 database = hl7db.overlay(database, self._local, self.lstgrp.database.types)
             self._v2xml[version] = Dialect("v2xml", database)
         return self._v2xml[version]
+
+    def governing(self, version: str) -> Dialect:
+        """The definitions that a message of this version should follow."""
+        is_other = self._db is None and versions.nearest(version) != VERSION
+        return self.v2xml(version) if is_other else self.lstgrp
 
     def dialect(self, encoding: Encoding, version: str) -> Dialect:
         return self.v2xml(version) if encoding == "v2xml" else self.lstgrp

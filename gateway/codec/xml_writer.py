@@ -54,9 +54,10 @@ def write_xml(message: Message, dialect: Dialect, standalone: bool) -> list[byte
         internal = ""
         if strays or grammar is None or any(subsets):
             subset = Subset.of(subsets)
-            subset.add_moves(grammar, names, moves) if grammar else subset.add_flat_root(
-                root, names
-            )
+            if grammar:
+                subset.add_moves(grammar, names, moves)
+            else:
+                subset.add_flat_root(root, names)
             internal = " [\n{}\n]".format("\n".join(subset.lines(dialect.database)))
         out[0] = f'{DECLARATION}<!DOCTYPE {root} SYSTEM "{MAIN_DTD}"{internal}>\n'.encode()
     elif standalone:

@@ -43,8 +43,7 @@ def validate(source: Source, settings: Settings, more: MoreChecks) -> Iterator[O
 def check(
     settings: Settings, more: MoreChecks, is_localised: bool, message: Message, alone: bool
 ) -> Result:
-    own_version = settings.db is None and nearest(message.version) != VERSION
-    dialect = settings.definitions.dialect("v2xml" if own_version else "lstgrp", message.version)
+    dialect = settings.definitions.governing(message.version)
     write_xml(message, dialect, standalone=False)
     check_values(message, dialect)
     findings = [

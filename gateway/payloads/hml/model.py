@@ -88,12 +88,16 @@ def _loci(names: Iterator[str] | list[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(locus_of, names)))
 
 
+def haploid_kind(haploid: Element) -> tuple[str, bool]:
+    """Its locus, and whether it is serology."""
+    return full_locus(haploid.get("locus", "")), haploid.get("method", "").upper().startswith("SER")
+
+
 def _haploids(haploids: list[Element]) -> Iterator[Call]:
     """Each is one chromosome's type at its locus."""
     by_locus: dict[tuple[str, bool], list[Element]] = defaultdict(list)
     for haploid in haploids:
-        is_serology = haploid.get("method", "").upper().startswith("SER")
-        by_locus[full_locus(haploid.get("locus", "")), is_serology].append(haploid)
+        by_locus[haploid_kind(haploid)].append(haploid)
     for (locus, is_serology), own in by_locus.items():
         types = filter(None, (haploid.get("type", "").strip() for haploid in own))
         # An antigen is no allele: A2 is not A*02.

@@ -12,9 +12,9 @@ from lxml.builder import ElementMaker
 from gateway.codec.xml_parser import Element, local_name
 from gateway.payloads.document import Document, children, iso_date, text_of
 from gateway.payloads.hml.grammars import GRAMMARS
-from gateway.payloads.hml.model import Call, assignment_calls
+from gateway.payloads.hml.model import Call, assignment_calls, haploid_kind
 from gateway.payloads.hml.rules import bases_of
-from gateway.payloads.imgt.names import database_of, full_locus
+from gateway.payloads.imgt.names import database_of
 
 _NAMESPACE = GRAMMARS["1.0.1"].namespace or ""
 _UNKNOWN = "unknown"
@@ -167,11 +167,7 @@ class _Upgrade:
             yield _new("glstring", str(call.genotype or ""))
         else:
             for haploid in children(parent, "haploid"):
-                is_serology = haploid.get("method", "").upper().startswith("SER")
-                if (full_locus(haploid.get("locus", "")), is_serology) == (
-                    call.loci[0],
-                    call.is_serology,
-                ):
+                if haploid_kind(haploid) == (call.loci[0], call.is_serology):
                     yield from self._haploid(haploid, call)
 
     def _haploid(self, haploid: Element, call: Call) -> Iterator[Element]:

@@ -10,12 +10,10 @@ from gateway.codec.delimiters import STANDARD
 from gateway.codec.dialects import VARYING
 from gateway.codec.escapes import plain_text
 from gateway.codec.findings import Finding, Refusal
-from gateway.codec.message import HEADERS, Encoding, Message
+from gateway.codec.message import HEADERS, Message
 from gateway.codec.settings import Settings
 from gateway.codec.source import Source
 from hl7db import Database
-from hl7db.extracts import VERSION
-from hl7db.versions import nearest
 
 MOST_SEGMENTS = 300
 _MOST_PARTS = 100
@@ -75,9 +73,7 @@ def segments(
     faulty = {"-".join(each.split("-")[:3]) for each in placed}
     shown = 0
     for number, message in enumerate(messages, 1):
-        own_version = settings.db is None and nearest(message.version) != VERSION
-        encoding: Encoding = "v2xml" if own_version else "lstgrp"
-        database = settings.definitions.dialect(encoding, message.version).database
+        database = settings.definitions.governing(message.version).database
         for index in range(len(message.lines)):
             place = message.place(index)
             own = _anchor(number, place)
