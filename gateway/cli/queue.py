@@ -22,7 +22,6 @@ from gateway.store import Database, StoreError, operations
 from gateway.store.database import Access
 from gateway.store.migration import migrate
 from gateway.store.operations import Declined
-from gateway.store.queue import PURGE_STEP
 from gateway.store.schema import STATES
 from gateway.store.search import Query, search
 from gateway.store.sqlite import Sqlite
@@ -218,10 +217,7 @@ def purge(config: Path | None, route: str | None, older_than: float | None) -> N
     with _store(config) as (_, settings):
         days = settings.store.keep_days if older_than is None else older_than
     step = partial(operations.purge, actor=_actor(), before=time.time() - days * 86400, route=route)
-    total, count = 0, PURGE_STEP
-    while count == PURGE_STEP:
-        count = _run(config, Access.DURABLE, step)
-        total += count
+    total = sum(iter(lambda: _run(config, Access.DURABLE, step), 0))
     click.echo(f"Purged {counted(total, 'message')}")
 
 
@@ -234,7 +230,7 @@ def migrate_file(file: Path, config: Path | None) -> None:
         if isinstance(target, Sqlite):
             raise SetupError(f"{settings.source}: store.url must name the PostgreSQL to move into")
         with progress("Migrating", file.stat().st_size, False) as advance:
-            count = migrate(source, target, advance)
+            count = migrate(source, target, _actor(), advance)
     click.echo(f"Copied {counted(count, 'message')} into {target.name}")
     click.echo(f"Put {file} away: a gateway on it would deliver its backlog again")
 

@@ -49,9 +49,8 @@ class Upkeep:
     async def _purge(self) -> None:
         """In small steps, between which messages get their commits."""
         work = partial(queue.purge, before=time.time() - self._keep_seconds)
-        total, count = 0, queue.PURGE_STEP
-        while count == queue.PURGE_STEP and not self._is_stopping:
-            count = await self._store.run(Access.WRITE, work)
+        total = 0
+        while not self._is_stopping and (count := await self._store.run(Access.WRITE, work)):
             total += count
         if total:
             log("info", "purged", messages=total)

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from gateway.store.database import Access, Database, StoreError, insert
+from gateway.store.operations import audit
 from gateway.store.sqlite import Sqlite
 
 
-def migrate(source: Sqlite, target: Database, on_bytes: Callable[[int], object]) -> int:
+def migrate(source: Sqlite, target: Database, actor: str, on_bytes: Callable[[int], object]) -> int:
     """The number of messages. The source is only read."""
     source.open(create=False)
     source.claim()
@@ -35,6 +36,7 @@ def migrate(source: Sqlite, target: Database, on_bytes: Callable[[int], object])
         insert(
             target, f"audit ({columns})", source.rows(f"SELECT {columns} FROM audit ORDER BY id")
         )
+        audit(target, actor, "migrate")
         # Delivered files are named by the birth date and the id, and must go on in order.
         [born] = source.execute("SELECT value FROM facts WHERE name = 'born'")
         target.execute("UPDATE facts SET value = ? WHERE name = 'born'", born)

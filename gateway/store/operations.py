@@ -148,7 +148,8 @@ def purge(database: Database, actor: str, before: float, route: str | None) -> i
     if route and route not in queue.route_names(database):
         return _no_route(database, route)
     count = queue.purge(database, before, route)
-    audit(database, actor, f"purge {count}", route)
+    if count:
+        audit(database, actor, f"purge {count}", route)
     return count
 
 

@@ -3,13 +3,15 @@
 import json
 import os
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import Literal, NamedTuple
 
 from gateway.codec.findings import Finding
 from gateway.store.database import ROWS_A_STATEMENT, Database, insert
 from gateway.store.schema import WAITING, State
 
-PURGE_STEP = 500
+_PURGE_ROWS = 500
+_PURGE_BYTES = 16 << 20
 _LONGEST_LABEL = 200
 _MOST_PATIENTS = 100
 
@@ -194,18 +196,26 @@ def route_names(database: Database) -> list[str]:
 
 
 def purge(database: Database, before: float, route: str | None = None) -> int:
-    """Delete up to PURGE_STEP messages that were settled before then. Dead letters stay."""
+    """Delete some messages that were settled before then; few enough that nobody waits long.
+
+    Dead letters stay.
+    """
     database.exclude([b"purge"])
-    count = 0
+    is_old = "settled_at < ? AND state <> 'dead'"
     for name in [route] if route else route_names(database):
-        count += len(
-            database.execute(
-                "DELETE FROM messages WHERE id IN (SELECT id FROM messages WHERE route = ?"
-                " AND received_at < ? AND settled_at < ? AND state <> 'dead' LIMIT ?) RETURNING id",
-                (name, before, before, PURGE_STEP - count),
-            )
+        rows = database.execute(
+            "SELECT id, (SELECT length(original) + length(translation) FROM bodies"
+            " WHERE message_id = id) FROM messages WHERE route = ? AND received_at < ?"
+            f" AND {is_old} LIMIT {_PURGE_ROWS}",
+            (name, before, before),
         )
-    return count
+        sizes_before = accumulate((size for _, size in rows), initial=0)
+        ids = [row[0] for row, size in zip(rows, sizes_before, strict=False) if size < _PURGE_BYTES]
+        if ids:
+            # One of them may have been retried meanwhile.
+            sql = f"DELETE FROM messages WHERE id IN ({', '.join('?' * len(ids))}) AND {is_old}"
+            return len(database.execute(f"{sql} RETURNING id", (*ids, before)))
+    return 0
 
 
 def probe(database: Database, size: int) -> None:

@@ -111,6 +111,12 @@ def test_purging_spares_what_waits_and_dead_letters(store):
     assert run(store, queue.store, [arrival("new")])[0].id > stored[-1].id
 
 
+def test_purging_takes_large_messages_a_few_at_a_time(store):
+    large = queue.Entry("delivered", bytes(5 << 20), bytes(5 << 20))
+    run(store, queue.store, [arrival(str(n), at=1)._replace(entries=[large]) for n in range(3)])
+    assert [run(store, queue.purge, 2) for _ in range(3)] == [2, 1, 0]
+
+
 @pytest.mark.parametrize("rare", [3, 10_000])
 def test_search_agrees_with_looking_at_every_row(store, rare, monkeypatch):
     monkeypatch.setattr(search, "_RARE", rare)

@@ -10,8 +10,6 @@ from gateway.codec.source import Source
 from gateway.codec.translator import Outcome, Result, outcomes
 from gateway.codec.validation.values import check_values
 from gateway.codec.xml_writer import write_xml
-from hl7db.extracts import VERSION
-from hl7db.versions import nearest
 
 # The translator carries these with a warning, but the standard forbids them. It tells receivers
 # to ignore parts and Z-segments that they do not know, so those stay warnings.
