@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gateway.codec.findings import Finding
 from gateway.store import queue
 from gateway.store.database import Database
-from gateway.store.schema import WAITING
+from gateway.store.schema import FIRST_WAITING
 from gateway.store.search import SELECT, Summary
 
 RETRIABLE = ("queued", "held", "dead", "skipped", "delivered")
@@ -73,8 +73,8 @@ def _status(database: Database, route: str, paused: bool) -> RouteStatus:
     )
     heads = database.execute(
         "SELECT id, state, received_at, tries, due_at, reason FROM messages"
-        f" WHERE route = ? AND {WAITING} ORDER BY id LIMIT 1",
-        (route,),
+        f" WHERE id = {FIRST_WAITING}",
+        (route, route),
     )
     if not heads:
         state, why = ("paused", "an operator paused it") if paused else ("idle", "")

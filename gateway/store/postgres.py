@@ -25,7 +25,9 @@ _WORDS = {
     "clustered": "",
 }
 # Every statement is written for an index. A plan made while a queue was empty would scan it.
-_FOR_ALL = {"enable_seqscan": "off", "enable_bitmapscan": "off", "enable_sort": "off", "jit": "off"}
+_FOR_ALL = dict.fromkeys(
+    ("enable_seqscan", "enable_bitmapscan", "enable_sort", "enable_incremental_sort", "jit"), "off"
+)
 _FOR_GATEWAYS = dict.fromkeys(
     ("idle_session_timeout", "idle_in_transaction_session_timeout", "tcp_user_timeout"),
     f"{SILENCE_SECONDS}s",
@@ -139,6 +141,11 @@ class Postgres:
             self.exclude([b"schema"])
             if not self.execute(sql):
                 schema.create(self, _WORDS)
+                # Each delivery leaves a dead index entry, which the next must step over.
+                self.execute(
+                    "ALTER TABLE messages SET (autovacuum_vacuum_scale_factor = 0.002,"
+                    " autovacuum_vacuum_threshold = 10000)"
+                )
                 self.execute("INSERT INTO facts VALUES ('format', ?)", (str(schema.FORMAT),))
         self._store_id = self.execute(sql)[0][0].encode()
         found = self.execute("SELECT value::int FROM facts WHERE name = 'format'")

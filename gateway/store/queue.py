@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from gateway.codec.findings import Finding
 from gateway.store.database import ROWS_A_STATEMENT, Database, insert
-from gateway.store.schema import WAITING, State
+from gateway.store.schema import FIRST_WAITING, STILL_WAITING, State
 
 _PURGE_ROWS = 500
 _PURGE_BYTES = 16 << 20
@@ -157,10 +157,9 @@ def head(database: Database, route: str, now: float) -> Head | float | None:
         "SELECT id, due_at, suffix, control_id, wants_reply, tries, rejections,"
         " (SELECT value FROM facts WHERE name = 'born'),"
         " CASE WHEN due_at <= ? THEN (SELECT translation FROM bodies WHERE message_id = id) END"
-        " FROM messages WHERE state = 'queued'"
-        f" AND id = (SELECT id FROM messages WHERE route = ? AND {WAITING} ORDER BY id LIMIT 1)"
+        f" FROM messages WHERE id = {FIRST_WAITING} AND state <> 'held'"
         " AND NOT EXISTS (SELECT 1 FROM routes WHERE name = ? AND paused = 1)",
-        (now, route, route),
+        (now, route, route, route),
     )
     if not rows:
         return None
@@ -179,7 +178,7 @@ def record(database: Database, route: str, attempt: Attempt) -> None:
     database.execute(
         "UPDATE messages SET state = ?, settled_at = ?, tries = tries + 1,"
         " rejections = rejections + ?, due_at = ?, reason = ?"
-        f" WHERE id = ?{'' if state == 'delivered' else f' AND {WAITING}'}",
+        f" WHERE id = ?{'' if state == 'delivered' else f' AND {STILL_WAITING}'}",
         (
             *(state, at if state in ("delivered", "dead") else None),
             *(int(outcome == "rejected"), due_at, reason, message_id),

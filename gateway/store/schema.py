@@ -10,7 +10,14 @@ FORMAT = 1
 
 State = Literal["queued", "held", "delivered", "dead", "skipped", "refused", "batch"]
 STATES: tuple[State, ...] = get_args(State)
-WAITING = "state IN ('queued', 'held')"
+_WAITING = "state IN ('queued', 'held')"
+# A queue's statistics are always out of date, so these leave a planner only the right index.
+FIRST_WAITING = (
+    f"(SELECT id FROM messages WHERE route BETWEEN ? AND ? AND {_WAITING}"
+    " ORDER BY route, id LIMIT 1)"
+)
+"""It takes the route twice."""
+STILL_WAITING = _WAITING.replace("state", "state || ''")
 
 # Bodies stand apart, so that a change of state does not rewrite them.
 _TABLES = """
@@ -73,7 +80,7 @@ CREATE TABLE audit (
 
 def create(database: Database, words: Mapping[str, str]) -> None:
     """`words` are the database's own for the types that differ."""
-    for statement in _TABLES.format(waiting=WAITING, **words).split(";"):
+    for statement in _TABLES.format(waiting=_WAITING, **words).split(";"):
         database.execute(statement)
     # Delivered files start with this, so that a new store's never replace an old one's.
     born = datetime.now(UTC).strftime("%Y%m%dT%H%M%S%f")

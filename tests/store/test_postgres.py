@@ -1,5 +1,6 @@
 """What only a shared store has to do."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -81,3 +82,24 @@ def test_a_database_that_cannot_hold_every_character_is_refused(postgres):
     url = postgres.new_database("ENCODING LATIN1 TEMPLATE template0")
     with pytest.raises(StoreError, match="create it with UTF8"), gateway_on(url):
         pass
+
+
+@pytest.mark.parametrize("analysed", ["never", "when all waited", "when none waited"])
+def test_a_delivery_reads_a_few_rows_whatever_the_planner_believes(url, analysed):
+    def rows_read(database):
+        counter = "SELECT sum(pg_stat_get_xact_tuples_returned(oid)) FROM pg_class WHERE relname ~ '^messages'"
+        [(before,)] = database.execute(counter)
+        head = queue.head(database, "lab", time.time())
+        queue.record(database, "lab", queue.Attempt(head.id, 1, "failed", "queued"))
+        queue.store(database, [arrival(f"after {time.time()}")])
+        return database.execute(counter)[0][0] - before
+
+    with gateway_on(url) as database:
+        run(database, queue.store, [arrival(f"old {n}") for n in range(3000)])
+        sql(url, "ANALYZE" if analysed == "when all waited" else "SELECT")
+        sql(url, "UPDATE messages SET state = 'delivered'")
+        sql(url, "VACUUM ANALYZE" if analysed == "when none waited" else "SELECT")
+        run(database, queue.store, [arrival(f"new {n}") for n in range(3000)])
+        # The first marks dead index entries; from the sixth on, plans are prepared ones.
+        _, *later = (run(database, rows_read) for _ in range(15))
+    assert max(later) < 50
