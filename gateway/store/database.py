@@ -6,7 +6,7 @@ from enum import IntEnum
 from pathlib import Path
 from typing import Any, Protocol
 
-ROWS_A_STATEMENT = 64
+_ROWS_A_STATEMENT = 64
 _BYTES_A_STATEMENT = 1 << 22
 
 
@@ -60,20 +60,20 @@ def insert(
     database: Database, table: str, rows: Iterable[Sequence[Any]], ending: str = ""
 ) -> list[tuple[Any, ...]]:
     returned = []
-    for some in _portions(rows):
+    for some in portions(rows):
         marks = ", ".join([f"({', '.join('?' * len(some[0]))})"] * len(some))
         values = [value for row in some for value in row]
         returned += database.execute(f"INSERT INTO {table} VALUES {marks} {ending}", values)
     return returned
 
 
-def _portions(rows: Iterable[Sequence[Any]]) -> Iterator[list[Sequence[Any]]]:
+def portions(rows: Iterable[Sequence[Any]]) -> Iterator[list[Sequence[Any]]]:
     portion: list[Sequence[Any]] = []
     size = 0
     for row in rows:
         portion.append(row)
         size += sum(len(value) for value in row if isinstance(value, bytes))
-        if len(portion) == ROWS_A_STATEMENT or size > _BYTES_A_STATEMENT:
+        if len(portion) == _ROWS_A_STATEMENT or size > _BYTES_A_STATEMENT:
             yield portion
             portion, size = [], 0
     if portion:

@@ -53,7 +53,7 @@ class Postgres:
             pass
 
     def claim(self) -> None:
-        self._disconnect()
+        self.close()
         self._is_gateway = True
 
     def leads(self, route: str) -> bool:
@@ -77,7 +77,7 @@ class Postgres:
             self.execute("COMMIT")
         except BaseException as error:
             # This rolls back, and gives up every lead.
-            self._disconnect()
+            self.close()
             if isinstance(error, psycopg.Error):
                 raise self._locator.failure(error) from None
             raise
@@ -87,7 +87,10 @@ class Postgres:
         return self._link.run(sql, parameters)
 
     def close(self) -> None:
-        self._disconnect()
+        link, self._link = self._link, None
+        self._led.clear()
+        if link is not None:
+            link.close()
 
     def _key(self, name: bytes) -> int:
         """Locks belong to the whole database, which may hold stores in several schemas."""
@@ -101,19 +104,13 @@ class Postgres:
             with suppress(psycopg.DatabaseError):
                 self.execute(begin)
                 return
-        self._disconnect()
+        self.close()
         self._link = self._locator.connect()
         self._set_up_session()
         self.execute(begin)
         self._find_schema()
         self.execute("COMMIT")
         self.execute(begin)
-
-    def _disconnect(self) -> None:
-        link, self._link = self._link, None
-        self._led.clear()
-        if link is not None:
-            link.close()
 
     def _set_up_session(self) -> None:
         [(version, encoding, commits)] = self.execute(

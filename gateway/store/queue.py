@@ -7,7 +7,7 @@ from itertools import accumulate
 from typing import Literal, NamedTuple
 
 from gateway.codec.findings import Finding
-from gateway.store.database import ROWS_A_STATEMENT, Database, insert
+from gateway.store.database import Database, insert, portions
 from gateway.store.schema import FIRST_WAITING, STILL_WAITING, State
 
 _PURGE_ROWS = 500
@@ -105,12 +105,11 @@ def _last_seen(database: Database, digests: list[bytes]) -> dict[bytes | None, t
     database.exclude(digests)
     return {
         bytes(digest): (message_id, at)
-        for start in range(0, len(digests), ROWS_A_STATEMENT)
-        if (some := digests[start : start + ROWS_A_STATEMENT])
+        for some in portions((digest,) for digest in digests)
         for digest, message_id, at in database.execute(
             "SELECT digest, max(id), max(received_at) FROM messages"
             f" WHERE digest IN ({', '.join('?' * len(some))}) GROUP BY digest",
-            some,
+            [digest for (digest,) in some],
         )
     }
 
