@@ -63,9 +63,11 @@ class Message:
     def header_field(self, position: int) -> str:
         return self.header[position] if position < len(self.header) else ""
 
-    def header_components(self, position: int, count: int) -> list[str]:
-        parts = self.header_field(position).split(self.delimiters.component, count)
-        return [*map(str.strip, parts), *[""] * count][:count]
+    @property
+    def message_type(self) -> tuple[str, str, str]:
+        """MSH-9: the type, the event and the structure."""
+        parts = [*self.header_field(9).split(self.delimiters.component, 3), "", ""]
+        return parts[0].strip(), parts[1].strip(), parts[2].strip()
 
     def segment_name(self, index: int) -> str | None:
         name = self.lines[index][:4].removesuffix(self.delimiters.field)

@@ -1,6 +1,10 @@
-"""Pipe lines as XML, by their shapes; `shapes` explains the method."""
+"""Pipe lines as XML, by their shapes; `shapes` explains the method.
+
+A line's shape is known by its outline: its separators, with an X for each value, as in |X||X^X.
+"""
 
 from functools import lru_cache
+from itertools import compress, count, islice
 from operator import truth
 from typing import NamedTuple
 
@@ -9,7 +13,7 @@ from gateway.codec.dialects import VARYING, Dialect
 from gateway.codec.escapes import Unescaper
 from gateway.codec.message import HEADERS, UNPARSED
 from gateway.codec.segment_writer import Remark, SegmentWriter
-from gateway.codec.shapes import MARKER, Shapes, split
+from gateway.codec.shapes import LONG, MARKER, Shapes, split
 from gateway.codec.slots import Slot
 from gateway.codec.subset import Subset
 
@@ -17,6 +21,7 @@ from gateway.codec.subset import Subset
 _MARKUP = bytes((*range(9), *range(11, 32), 0xEF)) + b"<>&"
 # A segment with more is unlikely to come again.
 _MAX_PARTS = 600
+_ONE_AS_X = bytes.maketrans(b"\1", b"X")
 
 
 class Departures(NamedTuple):
@@ -26,8 +31,9 @@ class Departures(NamedTuple):
 
 class _Shape(NamedTuple):
     template: bytes
-    slots: list[Slot | None]
-    """Where each value goes; None if it shares its element, as in a TQ."""
+    """It takes every part between separators, the empty ones too."""
+    slots: dict[int, Slot]
+    """Where each part goes, unless it shares its element, as in a TQ."""
     departures: Departures | None
 
 
@@ -46,6 +52,8 @@ class LineWriter:
         separators = b"".join([self._field, *self._others])
         self._special = (_MARKUP + escape.encode()).translate(None, separators)
         self._plain = bytes(range(256)).translate(None, separators + self._special)
+        self._as_x = bytes.maketrans(self._plain, b"x" * len(self._plain))
+        self._as_fields = bytes.maketrans(separators, self._field[:1] * len(separators))
 
     def write(self, name: str, line: str, out: list[bytes]) -> Departures | None:
         """Add the line's XML to `out`. Raises TooManyParts."""
@@ -55,62 +63,54 @@ class LineWriter:
         if name == UNPARSED or not self._has_shapes:
             return self._directly(name, value_type, line, out)
         data = line.encode()[self._header_size if name in HEADERS else 3 :]
+        if len(data) < LONG:
+            # `title` makes the first x of each run a capital. A special byte stays, so it misses.
+            outline = data.translate(self._as_x).title().translate(None, b"x")
+            if shape := self._shapes.get((name, value_type, outline)):
+                parts = data.translate(self._as_fields).split(self._field)
+                out.append(shape.template % tuple(parts))
+                return shape.departures
+        return self._part_by_part(name, value_type, line, data, out)
+
+    def _part_by_part(
+        self, name: str, value_type: str, line: str, data: bytes, out: list[bytes]
+    ) -> Departures | None:
+        """For a line that is long, has special bytes, or is the first of its shape."""
         marks = data.translate(None, self._plain)
         if len(marks) > _MAX_PARTS:
             return self._directly(name, value_type, line, out)
         for separator in self._others:
             data = data.replace(separator, self._field)
         parts = split(data, self._field)
-        values: tuple[bytes, ...] | None = tuple(filter(None, parts))
-        filled = bytes(map(truth, parts))
-        shape = self._shapes.get((name, value_type, marks, filled))
-        if shape is None:
-            separators = marks.translate(None, self._special)
-            key = (name, value_type, separators, filled)
-            shape = self._shapes.get(key) or self._shapes.keep(key, self._shape(*key, line))
-            if separators != marks:
-                values = self._escaped(
-                    [*filter(None, parts)], marks.translate(None, separators), shape
-                )
-        if values is None:
-            return self._directly(name, value_type, line, out)
-        out.append(shape.template % values)
+        key = (name, value_type, _outline(parts, marks.translate(None, self._special)))
+        shape = self._shapes.get(key) or self._shapes.keep(key, self._shape(*key, line, parts))
+        for index in compress(count(), marks.translate(self._as_fields).split(self._field)):
+            slot = shape.slots.get(index)
+            content = slot and self._escapes.content(parts[index].decode(), slot.kind, slot.depth)
+            # Such a value changes more than itself.
+            if not content or content.verbatim or content.fault:
+                return self._directly(name, value_type, line, out)
+            parts[index] = content.xml.encode()
+        out.append(shape.template % tuple(parts))
         return shape.departures
 
-    def _escaped(
-        self, values: list[bytes], special: bytes, shape: _Shape
-    ) -> tuple[bytes, ...] | None:
-        """The values as XML; None if one of them changes more than itself."""
-        for index in {
-            i for byte in set(special) for i, value in enumerate(values) if byte in value
-        }:
-            slot = shape.slots[index]
-            if slot is None:
-                return None
-            xml, verbatim, fault = self._escapes.content(
-                values[index].decode(), slot.kind, slot.depth
-            )
-            if verbatim or fault:
-                return None
-            values[index] = xml.encode()
-        return tuple(values)
-
     def _shape(
-        self, name: str, value_type: str, separators: bytes, filled: bytes, line: str
+        self, name: str, value_type: str, outline: bytes, line: str, parts: list[bytes]
     ) -> _Shape:
         start = f"{line[:4]}{self._delimiters.declared}" if name in HEADERS else name
-        parts = zip(filled, [*separators.decode(), ""], strict=True)
         xml, departures, leaves = self._translated(
-            name,
-            value_type,
-            start + "".join(MARKER * is_filled + after for is_filled, after in parts),
+            name, value_type, start + outline.decode().replace("X", MARKER)
         )
-        slots = [
-            slot if value == MARKER else None
+        filled = compress(count(), parts)
+        slots = {
+            index: slot
             for slot, value in leaves
-            for _ in range(value.count(MARKER))
-        ]
-        return _Shape(xml.replace("%", "%%").replace(MARKER, "%b").encode(), slots, departures)
+            for index in islice(filled, value.count(MARKER))
+            if value == MARKER
+        }
+        pieces = iter(xml.replace("%", "%%").split(MARKER))
+        template = "".join([f"{next(pieces)}%b" if part else "%b" for part in parts])
+        return _Shape((template + next(pieces)).encode(), slots, departures)
 
     def _directly(
         self, name: str, value_type: str, line: str, out: list[bytes]
@@ -130,6 +130,12 @@ class LineWriter:
             Departures(writer.remarks, writer.subset) if departs else None,
             writer.leaves,
         )
+
+
+def _outline(parts: list[bytes], separators: bytes) -> bytes:
+    outline = bytearray(len(parts) + len(separators))
+    outline[::2], outline[1::2] = map(truth, parts), separators
+    return bytes(outline.translate(_ONE_AS_X, b"\0"))
 
 
 line_writer = lru_cache(maxsize=16)(LineWriter)

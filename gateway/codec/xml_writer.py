@@ -82,7 +82,7 @@ def _structure(message: Message, dialect: Dialect) -> tuple[str, Grammar | None]
         subject = f"version {version}" if _VERSION.fullmatch(version) else "this version"
         cause = f"{subject} is handled with the definitions of {used}"
         message.report("other-version", "MSH[1]-12", cause, "info")
-    message_type, event, declared = message.header_components(9, 3)
+    message_type, event, declared = message.message_type
     root = dialect.database.structure_of(message_type, event, declared)
     if root is None:
         name = declared or f"{message_type}_{event}"

@@ -1,8 +1,6 @@
 """Acknowledgements, in the encoding, dialect, delimiters and character set of the sender."""
 
-import random
 import re
-import time
 from collections.abc import Sequence
 
 from gateway.codec import charsets, pipe_text
@@ -10,6 +8,7 @@ from gateway.codec.delimiters import UNDECLARED, Delimiters
 from gateway.codec.findings import Finding
 from gateway.codec.message import Message
 from gateway.codec.settings import Settings
+from gateway.codec.stamps import new_control_id, time_stamp
 from gateway.codec.translator import write
 from gateway.mllp.framing import END, START
 from hl7db.versions import nearest
@@ -43,33 +42,31 @@ def acknowledgement(
     header: Message, code: str, errors: Sequence[Finding], settings: Settings
 ) -> bytes:
     """The answer to the message with this `header`."""
-    delimiters, field = header.delimiters, header.header_field
-    version = header.version
-    event = header.header_components(9, 2)[1]
-    structure = "ACK" if header.header_components(9, 3)[2] else ""
+    delimiters = header.delimiters
+    theirs = header.header + [""] * 19
+    _, event, structure = header.message_type
     msh = [
-        "MSH",
-        delimiters.declared,
-        *map(field, (5, 6, 3, 4)),
-        time.strftime("%Y%m%d%H%M%S%z"),
+        *("MSH", delimiters.declared, theirs[5], theirs[6], theirs[3], theirs[4]),
+        time_stamp(),
         "",
-        _joined(delimiters.component, "ACK", event, structure),
-        f"{random.getrandbits(80):020X}",
-        field(11) or "P",
-        field(12) or "2.3.1",
+        _joined(delimiters.component, "ACK", event, structure and "ACK"),
+        new_control_id(),
+        theirs[11] or "P",
+        theirs[12] or "2.3.1",
         *[""] * 5,
-        field(18),
+        theirs[18],
     ]
-    segments = [msh, ["MSA", code, field(10)]]
+    segments = [msh, ["MSA", code, theirs[10]]]
     if errors:
         reason = f"{errors[0].location}: {errors[0].message}"
         segments[1].append(_text(reason, delimiters))
-        modern = header.encoding != "lstgrp" and nearest(version) >= "2.5"
+        modern = header.encoding != "lstgrp" and nearest(header.version) >= "2.5"
         segments += (_modern_errors if modern else _errors)(errors[:_MAX_ERRORS], delimiters)
     lines = [_FRAME_BYTES.sub(" ", _joined(delimiters.field, *segment)) for segment in segments]
     ack = Message(lines, delimiters, header.encoding)
     ack.codec = "utf-8" if header.arrived_in in charsets.WIDE else header.arrived_in
-    return write(ack, header.encoding, settings._replace(strict=False)).data
+    lenient = settings._replace(strict=False) if settings.strict else settings
+    return write(ack, header.encoding, lenient).data
 
 
 def _errors(errors: Sequence[Finding], delimiters: Delimiters) -> list[list[str]]:

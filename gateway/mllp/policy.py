@@ -30,14 +30,13 @@ def code_for(header: Message, verdict: Verdict, always_original: bool = False) -
     to give, so the gateway sends one only to a sender that asks for no other.
     """
     application_code, accept_code = verdict.value
-    accept, application = (
-        _CONDITIONS.get(header.header_field(n).strip().upper()) for n in (15, 16)
-    )
+    accept = _CONDITIONS.get(header.header_field(15).strip().upper())
+    application = _CONDITIONS.get(header.header_field(16).strip().upper())
     failed = verdict is not Verdict.ACCEPTED
     if accept and accept[failed] and not always_original:
         return accept_code
     # Our own acknowledgements ask for none, so two gateways cannot keep answering each other.
-    if header.header_components(9, 1)[0].upper() == "ACK":
+    if header.message_type[0].upper() == "ACK":
         return None
     if always_original or not (accept or application) or (application and application[failed]):
         return application_code

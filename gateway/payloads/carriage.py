@@ -88,6 +88,8 @@ def _runs(message: Message) -> Iterator[list[Observation]]:
             last += 1
         fields = "\n".join(message.lines[index : last + 1]).split(message.delimiters.field)
         observations.append(Observation(index, last, fields + [""] * (6 - len(fields))))
+    if not observations:
+        return
 
     def identity(numbered: tuple[int, Observation]) -> tuple[str, str, int]:
         _, _, value_type, identifier, *_ = numbered[1].fields
@@ -98,7 +100,7 @@ def _runs(message: Message) -> Iterator[list[Observation]]:
         )
 
     # A run does not reach into the next order, which may be another patient's.
-    starts = sorted(message.indexes("OBR") + message.indexes("PID")) if observations else []
+    starts = sorted(message.indexes("OBR") + message.indexes("PID"))
     orders = [bisect_left(starts, each.line) for each in observations]
     for (value_type, _, _), numbered in groupby(enumerate(observations), identity):
         run = [observation for _, observation in numbered]

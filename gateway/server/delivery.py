@@ -101,7 +101,7 @@ class Courier:
         except Exception as error:
             log_fault(error, route=self._route.name)
             attempt = self._again(head, "failed", "an internal error")
-        metrics.DELIVERIES.labels(self._route.name, attempt.outcome).inc()
+        metrics.deliveries(self._route.name, attempt.outcome).inc()
         fields = {"route": self._route.name, "id": head.id}
         if attempt.outcome == "delivered":
             log("info", "delivered", **fields)

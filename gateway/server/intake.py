@@ -156,12 +156,15 @@ def _payload_findings(message: Message, rules: Rules) -> list[Finding]:
 def _entry(
     message: Message, translation: bytes, findings: list[Finding], rules: Rules, suffix: str = ""
 ) -> Entry:
+    if rules.mode == "reply":
+        # It is neither stored nor sent on, so it needs no labels.
+        return Entry("queued", b"", translation, findings=findings[:_MOST_FINDINGS])
     return Entry(
         "queued",
         b"",
         translation,
         suffix,
-        "^".join(filter(_CODE.fullmatch, message.header_components(9, 2))),
+        "^".join(filter(_CODE.fullmatch, message.message_type[:2])),
         control_id(message),
         _patient_ids(message) if rules.mode == "forward" else (),
         code_for(message, Verdict.ACCEPTED, rules.always_original) is not None,

@@ -4,6 +4,7 @@ import sys
 import time
 import traceback
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, Literal
 
 import msgspec
@@ -14,13 +15,18 @@ Level = Literal["info", "warning", "error"]
 
 
 def log(level: Level, event: str, **fields: object) -> None:
-    now = time.time()
-    stamp = f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(now))}.{int(now % 1 * 1000):03}Z"
+    second, millisecond = divmod(time.time_ns() // 1_000_000, 1000)
+    stamp = f"{_date_and_time(second)}.{millisecond:03}Z"
     line = msgspec.json.encode({"time": stamp, "level": level, "event": event, **fields})
     # A full or closed log must not stop the messages.
     with suppress(OSError):
         sys.stderr.buffer.write(line + b"\n")
         sys.stderr.buffer.flush()
+
+
+@lru_cache(maxsize=1)
+def _date_and_time(second: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(second))
 
 
 def log_fault(error: BaseException | None, **fields: object) -> None:

@@ -1,5 +1,7 @@
 """What /metrics shows. Labels hold names of routes and outcomes only."""
 
+from functools import cache
+
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 REGISTRY = CollectorRegistry()
@@ -31,3 +33,8 @@ ANSWER_SECONDS = Histogram(
     registry=REGISTRY,
     buckets=(0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10),
 )
+
+# Finding a series by its labels costs more than counting in it.
+frames = cache(FRAMES.labels)
+deliveries = cache(DELIVERIES.labels)
+answer_seconds = cache(ANSWER_SECONDS.labels)

@@ -53,8 +53,8 @@ class Mode:
             handled = self._internal_error(frame)
         name = self._route.name
         self._route.count_arrival()
-        metrics.FRAMES.labels(name, handled.outcome).inc()
-        metrics.ANSWER_SECONDS.labels(name).observe(time.perf_counter() - started)
+        metrics.frames(name, handled.outcome).inc()
+        metrics.answer_seconds(name).observe(time.perf_counter() - started)
         log(
             "warning" if handled.outcome in ("refused", "failed") else "info",
             handled.outcome,

@@ -44,7 +44,7 @@ class _Checker:
         self._delimiters = message.delimiters
         self._tables = _tables(dialect.database.version)
         self._lengths = lengths() if dialect.database.version == VERSION else {}
-        self._is_known = dialect.database.structure_of(*message.header_components(9, 2)) is not None
+        self._is_known = dialect.database.structure_of(*message.message_type[:2]) is not None
 
     def segment(self, index: int, name: str) -> None:
         values = self._message.fields(index)
@@ -99,7 +99,7 @@ class _Checker:
 
     def _is_site_s(self, table: int) -> bool:
         """A message type or event that the definitions know is right, whatever the table says."""
-        return self._is_known and (table != 3 or self._message.header_components(9, 1) != ["ACK"])
+        return self._is_known and (table != 3 or self._message.message_type[0] != "ACK")
 
     def _length(self, slot: Slot, value: str, field: str) -> None:
         limit = self._lengths.get(slot.name)

@@ -1,14 +1,13 @@
 """A typing result as an ORU^R01: the document, and each locus for systems that know no HML."""
 
 import base64
-import os
-import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from gateway.codec import pipe_text
 from gateway.codec.delimiters import STANDARD
 from gateway.codec.escapes import FORBIDDEN
+from gateway.codec.stamps import new_control_id, time_stamp
 from gateway.payloads.hml.model import Call, Sample
 from gateway.payloads.hml.patients import Patient
 
@@ -71,7 +70,7 @@ def wrap(
             for number, (kind, code, value) in enumerate(observations, 1)
         ),
     ]
-    now, control_id = time.strftime("%Y%m%d%H%M%S%z"), os.urandom(10).hex().upper()
+    now, control_id = time_stamp(), new_control_id()
     header = (
         f"MSH|^~\\&|{'|'.join(map(_text, addressing))}|{now}||ORU^R01^ORU_R01|{control_id}|P|2.3.1"
     )
