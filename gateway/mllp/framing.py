@@ -5,10 +5,13 @@ a sender may leave out either CR, and a stray 1C inside a field does not cut a m
 when both CRs are missing is there nothing to see; `is_in_doubt` then asks the caller to wait a
 moment and call `settle`.
 
-Each byte is searched once, and the pieces are joined once, so time is linear.
+Each byte is searched once and copied as it comes, so time is linear, and the end of a large frame
+takes no longer than any other read.
 """
 
 import re
+from collections.abc import Iterator
+from io import BytesIO
 from typing import Literal, NamedTuple
 
 START, END = b"\x0b", b"\x1c"
@@ -29,6 +32,12 @@ def frame(data: bytes) -> bytes:
     return b"".join((START, data, END, b"\r"))
 
 
+def frame_in_pieces(data: bytes, size: int) -> Iterator[bytes]:
+    for start in range(0, len(data) or 1, size):
+        is_last = start + size >= len(data)
+        yield b"".join((START * (not start), data[start : start + size], (END + b"\r") * is_last))
+
+
 def fits_in_frame(data: bytes) -> bool:
     if END not in data and START not in data:
         return True
@@ -38,7 +47,7 @@ def fits_in_frame(data: bytes) -> bool:
 class FrameReader:
     def __init__(self, max_size: int) -> None:
         self._max_size = max_size
-        self._pieces: list[bytes] = []
+        self._kept = BytesIO()
         self._size = 0
         self._last = b""
         self.is_inside = False
@@ -84,21 +93,15 @@ class FrameReader:
 
     def _keep(self, piece: bytes) -> None:
         if self._size <= self._max_size:
-            self._pieces.append(piece)
+            self._kept.write(piece)
             if self._size + len(piece) > self._max_size:
-                self._pieces = [self._head()]
+                self._kept.truncate(min(HEAD_SIZE, self._max_size))
         self._size += len(piece)
         self._last = piece[-1:] or self._last
 
-    def _head(self) -> bytes:
-        head, size = bytearray(), min(HEAD_SIZE, self._max_size)
-        for piece in self._pieces:
-            head += piece[: size - len(head)]
-        return bytes(head)
-
     def _finish(self) -> list[Frame]:
-        data, too_large = b"".join(self._pieces), self._size > self._max_size
-        self._pieces, self._size, self._last, self.is_inside = [], 0, b"", False
+        data, too_large = self._kept.getvalue(), self._size > self._max_size
+        self._kept, self._size, self._last, self.is_inside = BytesIO(), 0, b"", False
         if too_large:
             return [Frame(data, "too-large")]
         if START not in data:

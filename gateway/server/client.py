@@ -36,6 +36,7 @@ class _Connection(MllpProtocol):
         super().__init__(clock, MAX_SIZE * XML_GROWTH if any_reply else MAX_SIZE)
         self._any_reply = any_reply
         self._waiting: Deferred[Reply] | None = None
+        self._sending: Deferred[None] | None = None
         self._control_id = ""
         self._loss = ""
         self.used_ids: set[str] = set()
@@ -51,6 +52,16 @@ class _Connection(MllpProtocol):
         self._waiting = Deferred(lambda _: setattr(self, "_waiting", None))
         self.send(data)
         return self._waiting
+
+    def until_sent(self) -> Deferred[None]:
+        """Or until the connection is lost."""
+        self._sending = Deferred()
+        return self._sending
+
+    def caught_up(self) -> None:
+        sending, self._sending = self._sending, None
+        if sending is not None:
+            sending.callback(None)
 
     def frames_received(self, frames: list[Frame]) -> None:
         replies = [read_reply(frame.data) for frame in frames if not frame.fault]
@@ -74,11 +85,12 @@ class _Connection(MllpProtocol):
         self.settle()
         cause = tls.reason(reason.value)
         self._loss = f"TLS failed: {cause}" if cause else "closed the connection without an answer"
-        self.closed_cleanly = isinstance(reason.value, ConnectionDone)
+        self.closed_cleanly = isinstance(reason.value, ConnectionDone) and not self.is_backed_up
         waiting, self._waiting = self._waiting, None
         self.closed.callback(None)
         if waiting is not None:
             waiting.errback(_Closed(self._loss))
+        self.caught_up()
 
 
 class Client:
@@ -133,8 +145,18 @@ class Client:
         self, connection: _Connection, data: bytes, control_id: str, wants_reply: bool, is_new: bool
     ) -> Reply | None:
         timeout = self._timeout if wants_reply else min(self._timeout, SILENCE_SECONDS)
+        answer = connection.ask(data, control_id)
+        # Silence says nothing while the receiver has only part of the message.
+        if not wants_reply and connection.is_backed_up and not connection.closed.called:
+            try:
+                await connection.until_sent().addTimeout(self._timeout, self._reactor)
+            except defer.TimeoutError:
+                answer.addErrback(lambda _: None)
+                raise ExchangeFailed(
+                    f"did not take the message within {self._timeout:g} s"
+                ) from None
         try:
-            return await connection.ask(data, control_id).addTimeout(timeout, self._reactor)
+            return await answer.addTimeout(timeout, self._reactor)
         except defer.TimeoutError:
             if not wants_reply:
                 return None
@@ -150,7 +172,7 @@ class Client:
     def hang_up(self) -> None:
         connection, self._connection = self._connection, None
         if connection is not None and not connection.closed.called:
-            connection.transport.loseConnection()
+            connection.close()
             self._reactor.callLater(SILENCE_SECONDS, connection.transport.abortConnection)
 
     async def close(self) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from twisted.internet.defer import Deferred
-from twisted.internet.interfaces import IAddress, IHalfCloseableProtocol, IPushProducer
+from twisted.internet.interfaces import IAddress, IHalfCloseableProtocol
 from twisted.internet.protocol import Factory, connectionDone
 from twisted.internet.task import deferLater
 from twisted.python.failure import Failure
@@ -44,14 +44,14 @@ class Listener(Factory):
         return "too-many" if len(self.connections) >= self.route.config.max_connections else None
 
 
-@implementer(IHalfCloseableProtocol, IPushProducer)
+@implementer(IHalfCloseableProtocol)
 class Connection(MllpProtocol):
     def __init__(self, listener: Listener, peer: Address) -> None:
         super().__init__(listener.clock, listener.route.rules.settings.max_size)
         self._listener, self._route, self._peer = listener, listener.route, peer
         self._mode = listener.mode_for(str(peer))
         self._frames: deque[Frame] = deque()
-        self._is_working = self._is_unread = self._is_paused = self._is_ending = False
+        self._is_working = self._is_paused = self._is_ending = False
         self._is_open = False
         self._heard_at = self.clock.seconds()
         self._watchdog: Any = None
@@ -67,7 +67,6 @@ class Connection(MllpProtocol):
         super().connectionMade()
         self._is_open = True
         self._listener.connections.add(self)
-        self.transport.registerProducer(self, True)
         self._watch()
 
     def dataReceived(self, data: bytes) -> None:
@@ -104,21 +103,14 @@ class Connection(MllpProtocol):
             self._log("tls-failed", cause=cause)
         if self._watchdog.active():
             self._watchdog.cancel()
-        self._is_open = self._is_unread = False
+        self._is_open = self.is_backed_up = False
         self._advance()
 
-    def pauseProducing(self) -> None:
-        self._is_unread = True
-
-    def resumeProducing(self) -> None:
-        self._is_unread = False
+    def caught_up(self) -> None:
         self._advance()
-
-    def stopProducing(self) -> None:
-        """`connectionLost` follows."""
 
     def _advance(self) -> None:
-        if self._frames and not self._is_working and not self._is_unread:
+        if self._frames and not self._is_working and not self.is_backed_up:
             self._is_working = True
             Deferred.fromCoroutine(self._work())
         elif not self._is_open:
@@ -127,9 +119,8 @@ class Connection(MllpProtocol):
                 self._mode.close()
                 self.done.callback(None)
             return
-        elif self._is_ending and not self._is_working and not self._frames:
-            self.transport.unregisterProducer()
-            self.transport.loseConnection()
+        elif self._is_ending and not self._is_working and not self.is_backed_up:
+            self.close()
             return
         if self._is_open and not self._is_ending and self._is_paused != bool(self._frames):
             self._is_paused = not self._is_paused
@@ -137,7 +128,7 @@ class Connection(MllpProtocol):
 
     async def _work(self) -> None:
         handled = 0
-        while self._frames and not self._is_unread:
+        while self._frames and not self.is_backed_up:
             handled += 1
             if handled % _FRAMES_A_TURN == 0:
                 # Let other connections have a turn.
@@ -153,7 +144,7 @@ class Connection(MllpProtocol):
     def _watch(self) -> None:
         """One lazy timer serves both time-outs, so that a read never has to move it."""
         config = self._route.config
-        stuck = self.reader.is_inside or self._is_unread or self._is_ending
+        stuck = self.reader.is_inside or self.is_backed_up or self._is_ending
         limit = config.frame_timeout if stuck else config.idle_timeout
         left = self._heard_at + limit - self.clock.seconds()
         if limit and left <= 0 and not self._is_working:

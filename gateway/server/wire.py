@@ -1,35 +1,51 @@
 """What both ends of an MLLP connection share: frames in, frames out, and socket options."""
 
 import socket
+from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
+from twisted.internet.interfaces import IPushProducer
 from twisted.internet.protocol import Protocol
+from zope.interface import implementer
 
-from gateway.mllp.framing import Frame, FrameReader, frame
+from gateway.mllp.framing import Frame, FrameReader, frame, frame_in_pieces
 
 _DOUBT_SECONDS = 0.25
+# A larger frame is copied and encrypted piece by piece, as the peer takes it.
+_PIECE = 1 << 20
 # A peer that has vanished is noticed within two minutes.
 _KEEPALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 6}
 
 
+@implementer(IPushProducer)
 class MllpProtocol(Protocol):
     transport: Any
 
     def __init__(self, clock: Any, max_size: int) -> None:
         self.clock = clock
         self.reader = FrameReader(max_size)
+        self.is_backed_up = False
+        """The peer has yet to take much of what was sent."""
+        self._unsent: deque[Iterator[bytes]] = deque()
         self._doubt: Any = None
 
     def frames_received(self, frames: list[Frame]) -> None:
         raise NotImplementedError
 
-    @property
+    def caught_up(self) -> None:
+        """It is no longer backed up."""
+        raise NotImplementedError
+
+    @cached_property
     def tcp(self) -> Any:
         """Under TLS, the socket belongs to the transport below."""
         return getattr(self.transport, "transport", self.transport)
 
     def connectionMade(self) -> None:
+        self.transport.registerProducer(self, True)
         tcp = self.tcp
         with suppress(OSError):
             tcp.setTcpNoDelay(True)
@@ -53,11 +69,50 @@ class MllpProtocol(Protocol):
             self.frames_received(frames)
 
     def send(self, data: bytes) -> None:
-        # One write: some peers take whatever one read gives them for the whole frame.
-        self.transport.write(frame(data))
-        # Now, and not a turn later. If this fails, the reactor's own try fails the same way.
-        if self.tcp.connected and not self.tcp.disconnecting:
-            self.tcp.doWrite()
+        if self.is_backed_up or len(data) > _PIECE:
+            self._unsent.append(frame_in_pieces(data, _PIECE))
+            self._flow()
+        else:
+            # One write: some peers take whatever one read gives them for the whole frame.
+            self._write(frame(data))
+
+    def close(self) -> None:
+        self._unsent.clear()
+        self.transport.unregisterProducer()
+        self.transport.loseConnection()
+
+    def pauseProducing(self) -> None:
+        self.is_backed_up = True
+
+    def resumeProducing(self) -> None:
+        self.is_backed_up = False
+        self._flow()
+        if not self.is_backed_up:
+            self.caught_up()
+
+    def stopProducing(self) -> None:
+        self._unsent.clear()
+
+    def _flow(self) -> None:
+        while self._unsent and not self.is_backed_up:
+            if piece := next(self._unsent[0], None):
+                self._write(piece)
+            else:
+                self._unsent.popleft()
+
+    def _write(self, data: bytes) -> None:
+        """Now, and not a turn later. What fails here fails again when the reactor tries it."""
+        tcp = self.tcp
+        is_open = tcp.connected and not tcp.disconnecting
+        if is_open and tcp is self.transport and not tcp.dataBuffer:
+            sent = tcp.writeSomeData(data)
+            if sent == len(data):
+                return
+            data = data[sent:] if isinstance(sent, int) else data
+        self.transport.write(data)
+        # This also moves what remains into `dataBuffer`, so that nothing overtakes it.
+        if is_open and not self.is_backed_up:
+            tcp.doWrite()
 
     def _cancel_doubt(self) -> None:
         if self._doubt is not None and self._doubt.active():

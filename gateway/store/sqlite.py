@@ -24,6 +24,8 @@ _PRAGMAS = (
     "foreign_keys = ON",
     "secure_delete = ON",
     "fullfsync = ON",
+    # Else a statement of many rows keeps its undo log, with patient data, in a temporary file.
+    "temp_store = MEMORY",
     "wal_autocheckpoint = 3000",
     "journal_size_limit = 16777216",
 )
