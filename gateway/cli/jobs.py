@@ -1,6 +1,8 @@
 """Work on all cores, with the results in order."""
 
 import os
+import signal
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
@@ -56,7 +58,15 @@ class Jobs:
 
 
 def _start(shared: object) -> None:
-    from gateway.processes import start_worker
-
+    """Leave signals to the parent, which lets its workers finish, and end if it is killed."""
     Jobs.shared = shared
-    start_worker()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_leave_with_parent, daemon=True).start()
+
+
+def _leave_with_parent() -> None:
+    import multiprocessing
+
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -18,8 +18,8 @@ from gateway.server.log import log, log_fault
 from gateway.server.outbox import write_file
 from gateway.server.pause import Pause
 from gateway.server.route import Receiver, Route
-from gateway.server.store_thread import StoreThread
-from gateway.store import Database, StoreError, queue
+from gateway.server.store_process import StoreProcess
+from gateway.store import StoreError, queue
 from gateway.store.database import Access
 from gateway.store.queue import Attempt, Head
 from gateway.store.schema import State
@@ -34,7 +34,7 @@ def backoff(config: RouteConfig, tries: int) -> float:
 
 
 class Courier:
-    def __init__(self, reactor: Any, route: Route, store: StoreThread) -> None:
+    def __init__(self, reactor: Any, route: Route, store: StoreProcess) -> None:
         self._route, self._config, self._store = route, route.config, store
         self._pause = Pause(reactor)
         self._is_stopping = self._is_backing_off = self._leads = False
@@ -60,7 +60,7 @@ class Courier:
         # Whoever restarts the gateway has probably mended something, so no back-off carries over.
         now = float("inf")
         while attempt or not self._is_stopping:
-            work = partial(_next_round, route=self._route.name, attempt=attempt, now=now)
+            work = partial(queue.next_round, route=self._route.name, attempt=attempt, now=now)
             try:
                 leads, head = await self._store.run(Access.WRITE if attempt else Access.READ, work)
                 attempt = None
@@ -136,13 +136,3 @@ class Courier:
         return Attempt(
             head.id, now, outcome, "queued", reason, None, now + backoff(self._config, head.tries)
         )
-
-
-def _next_round(
-    database: Database, route: str, attempt: Attempt | None, now: float
-) -> tuple[bool, Head | float | None]:
-    if not database.leads(route):
-        return False, None
-    if attempt is not None:
-        queue.record(database, route, attempt)
-    return True, queue.head(database, route, now)

@@ -5,11 +5,9 @@ import time
 import traceback
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 import msgspec
-from twisted.logger import ILogObserver
-from zope.interface import provider
 
 Level = Literal["info", "warning", "error"]
 
@@ -34,11 +32,3 @@ def log_fault(error: BaseException | None, **fields: object) -> None:
     frames = traceback.extract_tb(error.__traceback__) if error else []
     trace = [f"{frame.filename}:{frame.lineno}" for frame in frames[-6:]]
     log("error", "internal-error", type=type(error).__name__, trace=trace, **fields)
-
-
-@provider(ILogObserver)
-def observe_twisted(event: Any) -> None:
-    if failure := event.get("log_failure"):
-        log_fault(failure.value)
-    elif event["log_level"].name in ("error", "critical"):
-        log("error", "library-error", source=event.get("log_namespace"))

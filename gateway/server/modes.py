@@ -14,7 +14,7 @@ from gateway.server.client import Client, ExchangeFailed
 from gateway.server.intake import Intake, answer, take_in
 from gateway.server.log import log, log_fault
 from gateway.server.route import Receiver, Route
-from gateway.server.store_thread import StoreThread
+from gateway.server.store_process import StoreProcess
 from gateway.server.workers import Workers
 from gateway.store import StoreError
 from gateway.store.queue import Arrival
@@ -23,7 +23,7 @@ from gateway.store.queue import Arrival
 class Services(NamedTuple):
     reactor: Any
     workers: Workers
-    store: StoreThread
+    store: StoreProcess
     on_queued: Callable[[str], None]
     """Called with a route's name."""
 

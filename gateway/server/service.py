@@ -10,7 +10,8 @@ from typing import Any
 from twisted.internet import defer
 from twisted.internet.defer import Deferred
 from twisted.internet.error import CannotListenError
-from twisted.logger import globalLogBeginner
+from twisted.logger import ILogObserver, globalLogBeginner
+from zope.interface import provider
 
 from gateway.server import metrics
 from gateway.server.address import Address
@@ -18,15 +19,15 @@ from gateway.server.admin import Admin
 from gateway.server.config import Config, ConfigError
 from gateway.server.delivery import Courier
 from gateway.server.listener import Listener
-from gateway.server.log import log, observe_twisted
+from gateway.server.log import log, log_fault
 from gateway.server.modes import MODES, Services
 from gateway.server.pause import Pause
 from gateway.server.route import routes
-from gateway.server.store_thread import StoreThread
+from gateway.server.store_process import StoreProcess
 from gateway.server.upkeep import Upkeep
 from gateway.server.workers import Workers
 from gateway.store import queue
-from gateway.store.database import Access, StoreAway
+from gateway.store.database import StoreAway
 
 GRACE_SECONDS = 8
 """How long a stop waits for what is in flight."""
@@ -50,10 +51,10 @@ class Gateway:
     def run(self) -> None:
         """Until SIGTERM or SIGINT."""
         reactor = self._reactor = import_module("twisted.internet.reactor")
-        globalLogBeginner.beginLoggingTo([observe_twisted], redirectStandardIO=False)
+        globalLogBeginner.beginLoggingTo([_observe_twisted], redirectStandardIO=False)
         _allow_many_connections()
         self._workers = Workers(reactor)
-        self._store = StoreThread(reactor, self._database, "queue")
+        self._store = StoreProcess(reactor, self._database)
         forwarding = [route for route in self._routes if route.config.mode == "forward"]
         couriers = {route.name: Courier(reactor, route, self._store) for route in forwarding}
         if couriers or self._admin:
@@ -74,19 +75,16 @@ class Gateway:
             "before", "shutdown", lambda: Deferred.fromCoroutine(self._stop())
         )
         self._reactor.run()
-        self._workers.stop()
         self._store.stop()
         log("info", "stopped")
 
     def _open_store(self, names: list[str]) -> None:
         self._database.claim()
         try:
-            self._database.open(create=True)
-            with self._database.transaction(Access.DURABLE):
-                queue.add_routes(self._database, names)
+            self._store.start(partial(queue.add_routes, names=names))
         except StoreAway as error:
             # After a power cut the gateway may be up before its database.
-            self._store.mark_failed(error)
+            self._store.health.failed(error)
 
     def _listen_on_routes(self, services: Services) -> None:
         for route in self._routes:
@@ -115,7 +113,6 @@ class Gateway:
         return address._replace(port=port.getHost().port)
 
     def _start(self) -> None:
-        self._store.start()
         self._running = [Deferred.fromCoroutine(loop.run()) for loop in self._loops]
         # The tables stay for good, so the collector need not look at them again.
         gc.freeze()
@@ -136,6 +133,15 @@ class Gateway:
         patience = Pause(self._reactor)
         in_flight.addCallback(lambda _: patience.interrupt())
         await patience.wait(GRACE_SECONDS)
+        self._workers.stop()
+
+
+@provider(ILogObserver)
+def _observe_twisted(event: Any) -> None:
+    if failure := event.get("log_failure"):
+        log_fault(failure.value)
+    elif event["log_level"].name in ("error", "critical"):
+        log("error", "library-error", source=event.get("log_namespace"))
 
 
 def _allow_many_connections() -> None:

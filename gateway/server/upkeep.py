@@ -7,7 +7,7 @@ from typing import Any
 
 from gateway.server.log import log
 from gateway.server.pause import Pause
-from gateway.server.store_thread import StoreThread
+from gateway.server.store_process import StoreProcess
 from gateway.store import StoreError, queue
 from gateway.store.database import Access
 
@@ -19,7 +19,7 @@ _PROBE_BYTES = 256 * 1024
 
 class Upkeep:
     def __init__(
-        self, clock: Any, store: StoreThread, keep_seconds: float, routes: list[str]
+        self, clock: Any, store: StoreProcess, keep_seconds: float, routes: list[str]
     ) -> None:
         self._store, self._keep_seconds, self._routes = store, keep_seconds, routes
         self._pause = Pause(clock)
@@ -37,7 +37,7 @@ class Upkeep:
                 if time.time() - purged_at > min(self._keep_seconds, _PURGE_SECONDS):
                     purged_at = time.time()
                     await self._purge()
-                if self._store.failure:
+                if self._store.health.failure:
                     await self._store.run(Access.DURABLE, partial(queue.probe, size=_PROBE_BYTES))
                 # Asking also shows PostgreSQL that we live. What came back may be a new store.
                 if missing := {*self._routes} - {

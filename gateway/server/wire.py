@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+from twisted.internet.abstract import FileDescriptor
 from twisted.internet.interfaces import IPushProducer
 from twisted.internet.protocol import Protocol
 from zope.interface import implementer
@@ -18,6 +19,16 @@ _DOUBT_SECONDS = 0.25
 _PIECE = 1 << 20
 # A peer that has vanished is noticed within two minutes.
 _KEEPALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 6}
+
+
+def write_now(transport: Any, data: bytes) -> None:
+    """And not a turn later, except under TLS. What fails here fails again when the reactor tries it."""
+    is_plain = isinstance(transport, FileDescriptor) and transport.connected
+    # Twisted has no call that tells whether data waits.
+    is_free = is_plain and not transport.dataBuffer and not getattr(transport, "_tempDataLen", 1)
+    sent = transport.writeSomeData(data) if is_free else 0
+    if sent != len(data):
+        transport.write(data[sent:] if isinstance(sent, int) else data)
 
 
 @implementer(IPushProducer)
@@ -74,7 +85,7 @@ class MllpProtocol(Protocol):
             self._flow()
         else:
             # One write: some peers take whatever one read gives them for the whole frame.
-            self._write(frame(data))
+            write_now(self.transport, frame(data))
 
     def close(self) -> None:
         self._unsent.clear()
@@ -96,23 +107,9 @@ class MllpProtocol(Protocol):
     def _flow(self) -> None:
         while self._unsent and not self.is_backed_up:
             if piece := next(self._unsent[0], None):
-                self._write(piece)
+                write_now(self.transport, piece)
             else:
                 self._unsent.popleft()
-
-    def _write(self, data: bytes) -> None:
-        """Now, and not a turn later. What fails here fails again when the reactor tries it."""
-        tcp = self.tcp
-        is_open = tcp.connected and not tcp.disconnecting
-        if is_open and tcp is self.transport and not tcp.dataBuffer:
-            sent = tcp.writeSomeData(data)
-            if sent == len(data):
-                return
-            data = data[sent:] if isinstance(sent, int) else data
-        self.transport.write(data)
-        # This also moves what remains into `dataBuffer`, so that nothing overtakes it.
-        if is_open and not self.is_backed_up:
-            tcp.doWrite()
 
     def _cancel_doubt(self) -> None:
         if self._doubt is not None and self._doubt.active():

@@ -1,15 +1,20 @@
-"""Large frames are translated in other processes, so that small ones are answered meanwhile."""
+"""Large frames are translated in other processes, so that small ones are answered meanwhile.
 
-import multiprocessing
+Arguments and results are pickled straight into the socket and out of it. Large bytes then pass
+without a copy, which would hold Python's lock, and with it the reactor.
+"""
+
 import os
-import signal
+import pickle
+import socket
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from typing import Any, TypeVar
 
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import DeferredSemaphore
+from twisted.internet.threads import deferToThread
 
-from gateway.processes import start_worker
+from gateway.server import worker
+from gateway.server.child import Child
 
 LARGE = 128 * 1024
 """Below this, translating takes less time than handing the work over."""
@@ -23,50 +28,51 @@ class Workers:
 
     def __init__(self, reactor: Any) -> None:
         self._reactor = reactor
-        self._pool: ProcessPoolExecutor | None = None
-        self._busy = 0
-        self._retirement: Any = None
+        self._turns = DeferredSemaphore(min(os.cpu_count() or 1, 4))
+        self._busy: set[Child] = set()
+        self._idle: dict[Child, Any] = {}
+        """Each with the timer that ends it."""
+        self._is_stopped = False
 
     async def run(self, size: int, function: Callable[..., _T], *arguments: Any) -> _T:
         if size < LARGE:
             return function(*arguments)
-        self._busy += 1
-        try:
-            return await self._in_pool(function, arguments)
-        finally:
-            self._busy -= 1
-            if self._retirement is not None and self._retirement.active():
-                self._retirement.cancel()
-            self._retirement = self._reactor.callLater(_IDLE_SECONDS, self._retire)
-
-    async def _in_pool(self, function: Callable[..., _T], arguments: tuple[Any, ...]) -> _T:
-        if self._pool is None:
-            # Forked workers would hold on to the sockets and the store's lock.
-            context = multiprocessing.get_context("spawn")
-            self._pool = ProcessPoolExecutor(min(os.cpu_count() or 1, 4), context, _start_worker)
-        pool = self._pool
-        done: Deferred[Future[_T]] = Deferred()
-        try:
-            future = pool.submit(function, *arguments)
-            future.add_done_callback(lambda _: self._reactor.callFromThread(done.callback, future))
-            return (await done).result()
-        except BrokenExecutor:
-            if pool is self._pool:
-                self.stop()
-            raise
-
-    def _retire(self) -> None:
-        if not self._busy:
-            self.stop()
+        async with self._turns:
+            child = self._take()
+            try:
+                result: _T = await deferToThread(_call, child.socket, function, arguments)
+            except BaseException:
+                child.end()
+                raise
+            finally:
+                self._busy.remove(child)
+            self._idle[child] = self._reactor.callLater(_IDLE_SECONDS, self._retire, child)
+            return result
 
     def stop(self) -> None:
-        if self._pool is not None:
-            self._pool.shutdown(wait=False, cancel_futures=True)
-            self._pool = None
+        self._is_stopped = True
+        for child in (*self._busy, *self._idle):
+            child.end()
+
+    def _take(self) -> Child:
+        if self._is_stopped:
+            raise RuntimeError("the gateway stops")
+        # The last to have worked goes first, so that the others can leave.
+        child = next((each for each in reversed(self._idle) if each.is_alive), None)
+        if child is None:
+            child = Child(worker.serve)
+        else:
+            self._idle.pop(child).cancel()
+        self._busy.add(child)
+        return child
+
+    def _retire(self, child: Child) -> None:
+        del self._idle[child]
+        child.end()
 
 
-def _start_worker() -> None:
-    start_worker()
-    # A service manager may signal the whole group.
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    os.nice(5)
+def _call(link: socket.socket, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    with link.makefile("rwb") as stream:
+        pickle.dump((function, arguments), stream)
+        stream.flush()
+        return pickle.load(stream)

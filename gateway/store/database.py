@@ -27,7 +27,10 @@ class Access(IntEnum):
 
 
 class Database(Protocol):
-    """One connection, for one thread at a time. It reconnects by itself after a failure."""
+    """One connection, for one thread at a time. It reconnects by itself after a failure.
+
+    Until it connects it can be pickled, and the copy delivers under this one's claim.
+    """
 
     name: str
     """For people."""

@@ -189,6 +189,17 @@ def record(database: Database, route: str, attempt: Attempt) -> None:
     )
 
 
+def next_round(
+    database: Database, route: str, attempt: Attempt | None, now: float
+) -> tuple[bool, Head | float | None]:
+    """Record the last attempt. Returns whether this gateway leads the route, and its head."""
+    if not database.leads(route):
+        return False, None
+    if attempt is not None:
+        record(database, route, attempt)
+    return True, head(database, route, now)
+
+
 def route_names(database: Database) -> list[str]:
     return [name for (name,) in database.execute("SELECT name FROM routes ORDER BY name")]
 

@@ -41,6 +41,10 @@ class Sqlite:
         self._inode = 0
         self._durable: bool | None = None
         self._lock: int | None = None
+        self._is_claimed = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_lock": None}
 
     def open(self, create: bool) -> None:
         if not create and not self._path.exists():
@@ -57,10 +61,10 @@ class Sqlite:
             except BlockingIOError:
                 os.close(lock)
                 raise StoreError(f"{self.name} is in use by another gateway") from None
-            self._lock = lock
+            self._lock, self._is_claimed = lock, True
 
     def leads(self, route: str) -> bool:
-        return self._lock is not None
+        return self._is_claimed
 
     @contextmanager
     def transaction(self, access: Access) -> Iterator[None]:
@@ -97,7 +101,7 @@ class Sqlite:
         self._disconnect()
         if self._lock is not None:
             os.close(self._lock)
-            self._lock = None
+            self._lock, self._is_claimed = None, False
 
     @contextmanager
     def _translated_errors(self) -> Iterator[None]:

@@ -1,7 +1,10 @@
+import os
 import resource
+import signal
 import socket
 import ssl
 import subprocess
+import sys
 import threading
 import time
 import warnings
@@ -11,6 +14,7 @@ from pathlib import Path
 import pytest
 import trustme
 
+from tests.support import gateway as gateway_support
 from tests.support import hl7gw, wait_for
 from tests.support.messages import oru
 from tests.support.peers import ack, framed, free_port, msa
@@ -159,13 +163,7 @@ def test_sigterm_finishes_what_is_in_flight(serve, receive):
     wait_for(lambda: receiver.received)
     with running.connect() as peer:
         peer.socket.sendall(framed(oru("x" * 200_000, control_id="large")))
-        wait_for(
-            lambda: (
-                subprocess.run(
-                    ["pgrep", "-P", str(running.process.pid)], capture_output=True
-                ).stdout
-            )
-        )
+        wait_for(lambda: running.children("worker"))
         running.process.terminate()
         wait_for(lambda: running.events("stopping"))
         assert msa(peer.read()) == ("AA", "large")
@@ -177,10 +175,11 @@ def test_sigterm_finishes_what_is_in_flight(serve, receive):
         socket.create_connection(("127.0.0.1", running.port))
 
 
-def test_workers_do_not_outlive_a_killed_gateway(serve):
+def test_its_processes_do_not_outlive_a_killed_gateway(serve):
     running = serve()
     running.ask(oru("x" * 200_000))
-    children = subprocess.check_output(["pgrep", "-P", str(running.process.pid)]).split()
+    children = [*map(str, running.children())]
+    assert len(children) == 2
     running.kill()
 
     def is_gone(pid):
@@ -189,3 +188,30 @@ def test_workers_do_not_outlive_a_killed_gateway(serve):
         )
 
     wait_for(lambda: all(map(is_gone, children)))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_is_the_gateway_s_to_act_on(serve, number):
+    running = serve()
+    running.ask(oru("x" * 200_000))
+    children = running.children()
+    for pid in children:
+        os.kill(pid, number)
+    assert msa(running.ask(oru("y" * 200_000)))[0] == "AA"
+    assert running.children() == children
+
+
+def test_a_worker_that_died_is_replaced(serve):
+    running = serve(mode="reply")
+    large = oru("x" * 200_000)
+    translation = running.ask(large)
+    os.kill(*running.children("worker"), signal.SIGKILL)
+    wait_for(lambda: not running.children("worker"))
+    assert running.ask(large) == translation
+
+
+def test_its_processes_import_nothing_from_the_working_folder(serve, tmp_path, monkeypatch):
+    (tmp_path / "sqlite3.py").write_text("raise SystemExit")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(gateway_support, "HL7GW", [sys.executable, "-P", "-m", "gateway"])
+    assert msa(serve().ask(oru())) == ("AA", "M1")

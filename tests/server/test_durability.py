@@ -1,3 +1,4 @@
+import os
 import re
 import resource
 import shutil
@@ -25,15 +26,15 @@ def traced(running, action):
     """The gateway's syncs, receives and sends while `action` runs, in order."""
     output = running.folder / "trace"
     calls = "trace=fsync,fdatasync,recvfrom,sendto"
-    command = ["strace", "-f", "-y", "-e", calls, "-o", output, "-p", str(running.process.pid)]
+    command = ["strace", "-f", "-yy", "-e", calls, "-o", output]
+    pids = (running.process.pid, *running.children())
+    command += (f"--attach={pid}" for pid in pids)
     with subprocess.Popen(command, stderr=subprocess.PIPE) as tracer:
-        if b"attached" not in tracer.stderr.readline():
+        if not all(b"attached" in tracer.stderr.readline() for _ in pids):
             pytest.skip("this system does not let strace attach")
         action()
         tracer.send_signal(signal.SIGINT)
-    return re.findall(
-        r"(sync|recv|send)\w*\(\d+<(?:socket|[^>]*(?:-wal|outbox))", output.read_text()
-    )
+    return re.findall(r"(sync|recv|send)\w*\(\d+<(?:TCP|[^>]*(?:-wal|outbox))", output.read_text())
 
 
 @needs_strace
@@ -68,7 +69,8 @@ def test_a_file_and_its_folder_are_synced(serve):
 def test_a_full_disk_gives_naks_and_red_health_until_there_is_room(serve):
     running = serve(ADMIN)
     acknowledged = []
-    resource.prlimit(running.process.pid, resource.RLIMIT_FSIZE, (600_000, resource.RLIM_INFINITY))
+    [store] = running.children("committer")
+    resource.prlimit(store, resource.RLIMIT_FSIZE, (600_000, resource.RLIM_INFINITY))
     with running.connect() as peer:
         for number in range(100):
             reply = peer.ask(oru("x" * 30_000, control_id=number, acks="AL|NE"))
@@ -78,7 +80,7 @@ def test_a_full_disk_gives_naks_and_red_health_until_there_is_room(serve):
         assert (msa(reply)[0], b"207&Application internal error" in reply) == ("CE", True)
         assert running.get("/healthz")[0] == 503
         assert "hl7gw_store_up 0.0" in running.get("/metrics")[1]
-        resource.prlimit(running.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        resource.prlimit(store, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         wait_for(lambda: running.get("/healthz") == (200, "ok\n"))
         assert msa(peer.ask(oru(control_id="after"))) == ("AA", "after")
     assert acknowledged
@@ -138,3 +140,21 @@ def test_delivered_messages_are_purged_and_dead_letters_stay(serve, receive):
     with closing(sqlite3.connect(database(running))) as store:
         for table in ("bodies", "patients", "attempts"):
             assert store.execute(f"SELECT message_id FROM {table}").fetchall() == [(1,)]
+
+
+def test_a_store_process_that_dies_costs_a_nak_and_is_replaced(serve):
+    running = serve(ADMIN)
+    [first] = running.children("committer")
+    os.kill(first, signal.SIGSTOP)
+    with running.connect() as peer:
+        peer.send(oru(control_id="A"))
+        # The port's answer shows that the reactor has had its turn with the frame.
+        for _ in range(2):
+            running.get("/healthz")
+        os.kill(first, signal.SIGKILL)
+        assert msa(peer.read()) == ("AR", "A")
+        assert msa(peer.ask(oru(control_id="A"))) == ("AA", "A")
+    assert running.events("store-failed")[0]["cause"] == "the store's process ended"
+    assert running.get("/healthz")[0] == 200
+    assert len(running.delivered(1)) == len(running.children()) == 1
+    assert b"in use by another gateway" in hl7gw("serve", "--config", running.config).stderr

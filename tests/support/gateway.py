@@ -84,8 +84,14 @@ class RunningGateway:
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
 
+    def children(self, job=""):
+        """The ids of its processes; `job` is committer or worker."""
+        command = ["pgrep", "-P", str(self.process.pid), "-f", f"gateway.server.{job}"]
+        return [*map(int, subprocess.run(command, capture_output=True).stdout.split())]
+
     def memory(self, kind="VmRSS"):
-        return memory(self.process.pid, kind)
+        """With that of the store's process."""
+        return sum(memory(pid, kind) for pid in (self.process.pid, *self.children("committer")))
 
     def stop(self):
         self.process.terminate()

@@ -7,12 +7,12 @@ from gateway.server.address import Address
 from gateway.server.admin.access import Gate
 from gateway.server.admin.console import Console
 from gateway.server.admin.monitoring import Monitoring
+from gateway.server.admin.store_thread import StoreThread
 from gateway.server.admin.tokens import admin_token
 from gateway.server.admin.web import site
 from gateway.server.config import AdminConfig, Config
 from gateway.server.modes import Services
 from gateway.server.route import Route
-from gateway.server.store_thread import StoreThread
 
 
 class Admin:
@@ -27,13 +27,11 @@ class Admin:
                 raise ValueError("the console shows patient data, so beyond loopback it needs tls")
 
     def site(self, services: Services, routes: list[Route]) -> Any:
-        # With a connection of its own, a slow search cannot hold up a commit.
         database = self._config.database()
         folder = database.folder or self._config.folder / "state"
         with self._config.checking("admin.token_file"):
             gate = Gate(admin_token(self._own.token_file or folder / "admin-token"), self._hosts)
-        store = StoreThread(services.reactor, database, "admin")
-        store.start()
-        monitoring = Monitoring(services.store, store)
+        store = StoreThread(services.reactor, database)
+        monitoring = Monitoring(services.store.health, store)
         views = {"GET /healthz": monitoring.health, "GET /metrics": monitoring.metrics}
         return site({**views, **Console(services, store, routes).views(gate)})

@@ -15,11 +15,11 @@ from gateway.server.admin import searches
 from gateway.server.admin.access import Gate, GuardedView
 from gateway.server.admin.exhibit import exhibit, readable, trial
 from gateway.server.admin.pages import Visitor, notice, page
+from gateway.server.admin.store_thread import StoreThread
 from gateway.server.admin.web import Call, Response, View, redirect
 from gateway.server.intake import Rules
 from gateway.server.modes import Services
 from gateway.server.route import MINUTES, Route
-from gateway.server.store_thread import StoreThread
 from gateway.store import Database, StoreError, operations, queue
 from gateway.store.database import Access
 from gateway.store.operations import Declined, RouteStatus
@@ -86,7 +86,7 @@ class Console:
             return [(each, operations.arrivals(database, each.route, MINUTES)) for each in statuses]
 
         cards = {name: _Card(name, own, None, own.arrivals()) for name, own in self._routes.items()}
-        failure = self._services.store.failure
+        failure = self._services.store.health.failure
         try:
             for status, arrivals in await self._store.run(Access.READ, stored):
                 name = status.route

@@ -5,24 +5,25 @@ from contextlib import suppress
 import prometheus_client
 
 from gateway.server import metrics
+from gateway.server.admin.store_thread import StoreThread
 from gateway.server.admin.web import Call, Response
-from gateway.server.store_thread import StoreThread
+from gateway.server.health import Health
 from gateway.store import StoreError, operations
 from gateway.store.database import Access
 
 
 class Monitoring:
-    def __init__(self, queue_store: StoreThread, own_store: StoreThread) -> None:
-        self._queue_store, self._own_store = queue_store, own_store
+    def __init__(self, queue_health: Health, own_store: StoreThread) -> None:
+        self._queue_health, self._own_store = queue_health, own_store
 
     async def health(self, call: Call) -> Response:
         """A receiver that is down is no ill health: the gateway still takes messages."""
-        if self._queue_store.failure:
+        if self._queue_health.failure:
             return Response(b"the store is down\n", 503)
         return Response(b"ok\n")
 
     async def metrics(self, call: Call) -> Response:
-        metrics.STORE_UP.set(not self._queue_store.failure)
+        metrics.STORE_UP.set(not self._queue_health.failure)
         with suppress(StoreError):
             for status in await self._own_store.run(Access.READ, operations.statuses):
                 metrics.QUEUE_DEPTH.labels(status.route).set(status.depth)

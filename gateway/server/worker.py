@@ -1,0 +1,19 @@
+"""What a worker process does: call each function that it is sent, and send the result."""
+
+import os
+import pickle
+import socket
+from io import BufferedRWPair
+
+
+def serve(link: socket.socket) -> None:
+    os.nice(5)
+    with link.makefile("rwb") as stream:
+        while stream.peek(1):
+            _answer(stream)
+
+
+def _answer(stream: BufferedRWPair) -> None:
+    function, arguments = pickle.load(stream)
+    pickle.dump(function(*arguments), stream)
+    stream.flush()
