@@ -22,7 +22,7 @@ _KEEPALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 6}
 
 
 def write_now(transport: Any, data: bytes) -> None:
-    """And not a turn later, except under TLS. What fails here fails again when the reactor tries it."""
+    """Not a turn later, except under TLS. What fails here fails again for the reactor."""
     is_plain = isinstance(transport, FileDescriptor) and transport.connected
     # Twisted has no call that tells whether data waits.
     is_free = is_plain and not transport.dataBuffer and not getattr(transport, "_tempDataLen", 1)

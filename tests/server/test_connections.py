@@ -213,5 +213,6 @@ def test_a_worker_that_died_is_replaced(serve):
 def test_its_processes_import_nothing_from_the_working_folder(serve, tmp_path, monkeypatch):
     (tmp_path / "sqlite3.py").write_text("raise SystemExit")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     monkeypatch.setattr(gateway_support, "HL7GW", [sys.executable, "-P", "-m", "gateway"])
     assert msa(serve().ask(oru())) == ("AA", "M1")
