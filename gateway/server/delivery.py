@@ -14,6 +14,7 @@ from twisted.internet.threads import deferToThread
 from gateway.server import metrics
 from gateway.server.client import Client, ExchangeFailed
 from gateway.server.config import RouteConfig
+from gateway.server.large_bodies import whole_translation
 from gateway.server.log import log, log_fault
 from gateway.server.outbox import write_file
 from gateway.server.pause import Pause
@@ -91,7 +92,7 @@ class Courier:
     async def _attempt(self, head: Head) -> Attempt:
         try:
             attempt = await self._deliver(head)
-        except (ExchangeFailed, OSError) as error:
+        except (ExchangeFailed, StoreError, OSError) as error:
             reason = (
                 f"{self._destination}: {error.strerror}"
                 if isinstance(error, OSError)
@@ -116,12 +117,11 @@ class Courier:
         return attempt
 
     async def _deliver(self, head: Head) -> Attempt:
+        data = await whole_translation(self._store, head) if head.parts else head.translation
         if isinstance(self._destination, Path):
-            await deferToThread(write_file, self._destination, head.file_name, head.translation)
+            await deferToThread(write_file, self._destination, head.file_name, data)
             return Attempt(head.id, time.time(), "delivered", "delivered")
-        reply = await self._destination.exchange(
-            head.translation, head.control_id, head.wants_reply
-        )
+        reply = await self._destination.exchange(data, head.control_id, head.wants_reply)
         kept = reply.data[:_LONGEST_REPLY] if reply else None
         if reply is None or reply.is_positive:
             return Attempt(head.id, time.time(), "delivered", "delivered", reply=kept)

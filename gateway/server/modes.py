@@ -12,6 +12,7 @@ from gateway.mllp.policy import Verdict
 from gateway.server import metrics
 from gateway.server.client import Client, ExchangeFailed
 from gateway.server.intake import Intake, answer, take_in
+from gateway.server.large_bodies import is_large, store_in_parts
 from gateway.server.log import log, log_fault
 from gateway.server.route import Receiver, Route
 from gateway.server.store_process import StoreProcess
@@ -105,8 +106,12 @@ class Forward(Mode):
         sent = None if frame.fault == "abandoned" else ack
         name, window = self._route.name, self._route.config.resend_window
         arrival = Arrival(name, self._peer, time.time(), intake.digest, sent, entries, window)
+        store = self._services.store
         try:
-            stored = await self._services.store.store(arrival)
+            if any(map(is_large, entries)):
+                stored = await store_in_parts(store, arrival)
+            else:
+                stored = await store.store(arrival)
         except StoreError:
             if intake.errors:
                 return Handled("refused", ack)

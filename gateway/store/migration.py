@@ -9,9 +9,9 @@ from gateway.store.sqlite import Sqlite
 
 
 def migrate(source: Sqlite, target: Database, actor: str, on_bytes: Callable[[int], object]) -> int:
-    """The number of messages. The source is only read."""
-    source.open(create=False)
+    """The number of messages. The source is brought to the current format, and else only read."""
     source.claim()
+    source.open(create=False)
     target.open(create=True)
 
     def counted(rows: Iterator[tuple[Any, ...]]) -> Iterator[tuple[Any, ...]]:
@@ -29,9 +29,8 @@ def migrate(source: Sqlite, target: Database, actor: str, on_bytes: Callable[[in
         conflict = "ON CONFLICT (name) DO UPDATE SET paused = excluded.paused"
         insert(target, "routes", source.rows("SELECT * FROM routes"), conflict)
         insert(target, "messages", source.rows("SELECT * FROM messages ORDER BY id"))
-        insert(target, "bodies", counted(source.rows("SELECT * FROM bodies")))
-        for table in ("patients", "attempts"):
-            insert(target, table, source.rows(f"SELECT * FROM {table}"))
+        for table in ("bodies", "bundles", "parts", "patients", "attempts"):
+            insert(target, table, counted(source.rows(f"SELECT * FROM {table}")))
         columns = "at, actor, action, route, message_id"
         insert(
             target, f"audit ({columns})", source.rows(f"SELECT {columns} FROM audit ORDER BY id")

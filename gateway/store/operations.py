@@ -5,10 +5,11 @@ Each view of a message and each action is recorded, in the caller's transaction.
 
 import json
 import time
+from io import BytesIO
 from typing import NamedTuple
 
 from gateway.codec.findings import Finding
-from gateway.store import queue
+from gateway.store import parts, queue
 from gateway.store.database import Database
 from gateway.store.schema import FIRST_WAITING
 from gateway.store.search import SELECT, Summary
@@ -108,19 +109,36 @@ def view(
     if isinstance(summary, Declined):
         return summary
     audit(database, actor, action, summary.route, message_id)
-    [(findings, *bodies)] = database.execute(
-        "SELECT findings, ack, translation, original FROM bodies WHERE message_id = ?",
+    [(findings, ack, *bodies)] = database.execute(
+        f"SELECT findings, ack, original_start, {parts.counted('original')},"
+        f" translation_start, {parts.counted('translation')}"
+        " FROM messages JOIN bodies ON bodies.message_id = id WHERE id = ?",
         (message_id,),
     )
+    original = _whole(database, message_id, "original", *bodies[:2])
+    translation = _whole(database, message_id, "translation", *bodies[2:])
+    if original is None or translation is None:
+        return Declined(f"message {message_id} has just been purged")
     attempts = database.execute(
         "SELECT at, outcome, reason, reply FROM attempts WHERE message_id = ? ORDER BY at",
         (message_id,),
     )
-    ack, translation, original = bodies
     found = [Finding(*finding) for finding in json.loads(findings)]
     return Detail(
         summary, found, ack, translation, original, [PastAttempt(*row) for row in attempts]
     )
+
+
+def _whole(
+    database: Database, message_id: int, body: parts.Body, start: bytes, count: int
+) -> bytes | None:
+    whole = BytesIO()
+    whole.write(start)
+    for number in range(1, count + 1):
+        if (part := parts.read(database, message_id, body, number)) is None:
+            return None
+        whole.write(part)
+    return whole.getvalue()
 
 
 def retry(database: Database, actor: str, message_id: int) -> Declined | None:

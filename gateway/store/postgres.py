@@ -137,7 +137,7 @@ class Postgres:
             self._store_id = b""
             self.exclude([b"schema"])
             if not self.execute(sql):
-                schema.create(self, _WORDS)
+                schema.upgrade(self, _WORDS, 0)
                 # Each delivery leaves a dead index entry, which the next must step over.
                 self.execute(
                     "ALTER TABLE messages SET (autovacuum_vacuum_scale_factor = 0.002,"
@@ -145,7 +145,20 @@ class Postgres:
                 )
                 self.execute("INSERT INTO facts VALUES ('format', ?)", (str(schema.FORMAT),))
         self._store_id = self.execute(sql)[0][0].encode()
+        if self._format() < schema.FORMAT:
+            self._upgrade()
+
+    def _upgrade(self) -> None:
+        # It stops the gateways of the earlier release, which a mere look at the queue must not.
+        if not self._is_gateway:
+            raise StoreError(f"{self.name} has an earlier store format; `hl7gw serve` upgrades it")
+        self.execute("SELECT 1 FROM facts WHERE name = 'format' FOR UPDATE")
+        schema.upgrade(self, _WORDS, self._format())
+        self.execute("UPDATE facts SET value = ? WHERE name = 'format'", (str(schema.FORMAT),))
+
+    def _format(self) -> int:
         found = self.execute("SELECT value::int FROM facts WHERE name = 'format'")
         if not found:
             raise StoreError(f"{self.name} is some other program's database")
         schema.check_format(self, found[0][0])
+        return int(found[0][0])

@@ -3,10 +3,12 @@
 import json
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import accumulate
 from typing import Literal, NamedTuple
 
 from gateway.codec.findings import Finding
+from gateway.store import parts
 from gateway.store.database import Database, insert, portions
 from gateway.store.schema import FIRST_WAITING, STILL_WAITING, State
 
@@ -28,6 +30,8 @@ class Entry(NamedTuple):
     patient_ids: Sequence[str] = ()
     wants_reply: bool = True
     findings: Sequence[Finding] = ()
+    bundles: Sequence[parts.Bundle] = ()
+    """The rest of a body of which it has only the start."""
 
 
 class Arrival(NamedTuple):
@@ -58,6 +62,8 @@ class Head(NamedTuple):
     tries: int
     rejections: int
     translation: bytes
+    parts: int
+    """How many more of the translation are to be read."""
 
 
 class Attempt(NamedTuple):
@@ -80,31 +86,41 @@ def add_routes(database: Database, names: Iterable[str]) -> None:
     insert(database, "routes (name)", [(name,) for name in sorted(names)], "ON CONFLICT DO NOTHING")
 
 
+@dataclass(slots=True)
+class _Frame:
+    at: float
+    id: int = 0
+    """0 until its row is inserted."""
+
+
 def store(database: Database, arrivals: Sequence[Arrival]) -> list[Stored]:
     """All in a few statements, since a statement costs more than a row."""
     digests = [each.digest for each in arrivals if each.digest and each.resend_window]
-    known = _last_seen(database, digests) if digests else {}
+    latest = _last_seen(database, digests) if digests else {}
     rows: list[tuple[Arrival, Entry, bytes | None]] = []
-    # A place is an id, or the complement of a row's index while it has none.
-    places: list[Stored] = []
+    frames_by_row: dict[int, _Frame] = {}
+    outcomes: list[tuple[_Frame, bool]] = []
     for arrival in arrivals:
-        place, seen_at = known.get(arrival.digest, (0, 0.0))
-        is_resend = bool(arrival.resend_window) and seen_at > arrival.at - arrival.resend_window
-        if not (place and is_resend):
-            place, is_resend = ~len(rows), False
-            first, *others = arrival.entries
-            rows += (arrival, first, arrival.digest), *((arrival, each, None) for each in others)
-            if arrival.digest:
-                known[arrival.digest] = place, arrival.at
-        places.append(Stored(place, is_resend))
+        frame = latest.get(arrival.digest) if arrival.resend_window else None
+        if frame and frame.at > arrival.at - arrival.resend_window:
+            outcomes.append((frame, True))
+            continue
+        frame = frames_by_row[len(rows)] = _Frame(arrival.at)
+        outcomes.append((frame, False))
+        first, *others = arrival.entries
+        rows += (arrival, first, arrival.digest), *((arrival, each, None) for each in others)
+        if arrival.digest:
+            latest[arrival.digest] = frame
     ids = _insert_messages(database, rows)
-    return [Stored(ids[~place] if place < 0 else place, resent) for place, resent in places]
+    for row, frame in frames_by_row.items():
+        frame.id = ids[row]
+    return [Stored(frame.id, is_resend) for frame, is_resend in outcomes]
 
 
-def _last_seen(database: Database, digests: list[bytes]) -> dict[bytes | None, tuple[int, float]]:
+def _last_seen(database: Database, digests: list[bytes]) -> dict[bytes | None, _Frame]:
     database.exclude(digests)
     return {
-        bytes(digest): (message_id, at)
+        bytes(digest): _Frame(at, message_id)
         for some in portions((digest,) for digest in digests)
         for digest, message_id, at in database.execute(
             "SELECT digest, max(id), max(received_at) FROM messages"
@@ -134,6 +150,8 @@ def _insert_messages(
     for message_id, (arrival, entry, _) in zip(ids, rows, strict=True):
         findings = json.dumps(entry.findings) if entry.findings else "[]"
         bodies.append((message_id, findings, arrival.ack, entry.translation, entry.original))
+        for bundle in entry.bundles:
+            parts.attach(database, bundle, message_id)
         patients += [
             (message_id, each, arrival.at)
             for each in {*map(label, entry.patient_ids[:_MOST_PATIENTS])}
@@ -155,18 +173,19 @@ def head(database: Database, route: str, now: float) -> Head | float | None:
     rows = database.execute(
         "SELECT id, due_at, suffix, control_id, wants_reply, tries, rejections,"
         " (SELECT value FROM facts WHERE name = 'born'),"
-        " CASE WHEN due_at <= ? THEN (SELECT translation FROM bodies WHERE message_id = id) END"
+        " CASE WHEN due_at <= ? THEN (SELECT translation_start FROM bodies WHERE message_id = id)"
+        f" END, {parts.counted('translation')}"
         f" FROM messages WHERE id = {FIRST_WAITING} AND state <> 'held'"
         " AND NOT EXISTS (SELECT 1 FROM routes WHERE name = ? AND paused = 1)",
         (now, route, route, route),
     )
     if not rows:
         return None
-    [(message_id, due_at, suffix, control_id, wants_reply, tries, rejections, born, body)] = rows
-    if body is None:
+    [(message_id, due_at, suffix, control_id, wants_reply, tries, rejections, born, *body)] = rows
+    if body[0] is None:
         return float(due_at)
     name = f"{born}-{message_id:012}{suffix}"
-    return Head(message_id, name, control_id, bool(wants_reply), tries, rejections, body)
+    return Head(message_id, name, control_id, bool(wants_reply), tries, rejections, *body)
 
 
 def record(database: Database, route: str, attempt: Attempt) -> None:
@@ -210,15 +229,17 @@ def purge(database: Database, before: float, route: str | None = None) -> int:
     Dead letters stay.
     """
     database.exclude([b"purge"])
+    parts.sweep(database)
     is_old = "settled_at < ? AND state <> 'dead'"
     for name in [route] if route else route_names(database):
         rows = database.execute(
-            "SELECT id, (SELECT length(original) + length(translation) FROM bodies"
-            " WHERE message_id = id) FROM messages WHERE route = ? AND received_at < ?"
+            "SELECT id, (SELECT length(original_start) + length(translation_start) FROM bodies"
+            f" WHERE message_id = id), {' + '.join(map(parts.counted, parts.BODIES))}"
+            " FROM messages WHERE route = ? AND received_at < ?"
             f" AND {is_old} LIMIT {_PURGE_ROWS}",
             (name, before, before),
         )
-        sizes_before = accumulate((size for _, size in rows), initial=0)
+        sizes_before = accumulate((size + count * parts.SIZE for _, size, count in rows), initial=0)
         ids = [row[0] for row, size in zip(rows, sizes_before, strict=False) if size < _PURGE_BYTES]
         if ids:
             # One of them may have been retried meanwhile.

@@ -1,12 +1,10 @@
-"""The store's format. A change to it needs a new FORMAT, and a migration from every earlier one."""
+"""The store's format, as the steps that lead to it. A change is a new step; none is ever edited."""
 
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Literal, get_args
 
 from gateway.store.database import Database, StoreError
-
-FORMAT = 1
 
 State = Literal["queued", "held", "delivered", "dead", "skipped", "refused", "batch"]
 STATES: tuple[State, ...] = get_args(State)
@@ -20,7 +18,7 @@ FIRST_WAITING = (
 STILL_WAITING = _WAITING.replace("state", "state || ''")
 
 # Bodies stand apart, so that a change of state does not rewrite them.
-_TABLES = """
+_FORMAT_1 = """
 CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE routes (name TEXT PRIMARY KEY, paused INTEGER NOT NULL DEFAULT 0);
 CREATE TABLE messages (
@@ -76,15 +74,38 @@ CREATE TABLE audit (
     message_id {key}
 )
 """
+# The new names also stop a running gateway of format 1, which would deliver a start as the whole.
+_FORMAT_2 = """
+ALTER TABLE bodies RENAME COLUMN translation TO translation_start;
+ALTER TABLE bodies RENAME COLUMN original TO original_start;
+CREATE TABLE bundles (
+    key {bytes} PRIMARY KEY,
+    body TEXT NOT NULL,
+    parts INTEGER NOT NULL,
+    begun_at DOUBLE PRECISION NOT NULL,
+    message_id {key} REFERENCES messages ON DELETE CASCADE
+);
+CREATE INDEX bundles_message ON bundles (message_id);
+CREATE TABLE parts (
+    bundle {bytes} NOT NULL REFERENCES bundles ON DELETE CASCADE,
+    number INTEGER NOT NULL,
+    data {bytes} NOT NULL,
+    PRIMARY KEY (bundle, number)
+)
+"""
+_STEPS = (_FORMAT_1, _FORMAT_2)
+FORMAT = len(_STEPS)
 
 
-def create(database: Database, words: Mapping[str, str]) -> None:
-    """`words` are the database's own for the types that differ."""
-    for statement in _TABLES.format(waiting=_WAITING, **words).split(";"):
-        database.execute(statement)
-    # Delivered files start with this, so that a new store's never replace an old one's.
-    born = datetime.now(UTC).strftime("%Y%m%dT%H%M%S%f")
-    database.execute("INSERT INTO facts VALUES ('born', ?), ('probe', '')", (born,))
+def upgrade(database: Database, words: Mapping[str, str], found: int) -> None:
+    """From format `found`, which is 0 for nothing. `words` are the database's own for types."""
+    for step in _STEPS[found:FORMAT]:
+        for statement in step.format(waiting=_WAITING, **words).split(";"):
+            database.execute(statement)
+    if not found:
+        # Delivered files start with this, so that a new store's never replace an old one's.
+        born = datetime.now(UTC).strftime("%Y%m%dT%H%M%S%f")
+        database.execute("INSERT INTO facts VALUES ('born', ?), ('probe', '')", (born,))
 
 
 def check_format(database: Database, found: int) -> None:

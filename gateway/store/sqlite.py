@@ -4,7 +4,7 @@ import fcntl
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -128,27 +128,36 @@ class Sqlite:
             self._path, _SECONDS_TO_WAIT_FOR_A_LOCK, isolation_level=None, check_same_thread=False
         )
         try:
-            is_new = self._is_new()
+            is_current = self._format() == schema.FORMAT
             if status.st_mode & 0o077:
                 self._path.chmod(0o600)
             for pragma in _PRAGMAS:
                 self.execute(f"PRAGMA {pragma}")
-            if is_new:
-                self.execute("BEGIN IMMEDIATE")
-                if self._is_new():
-                    schema.create(self, _WORDS)
-                    self.execute(f"PRAGMA user_version = {schema.FORMAT}")
-                connection.commit()
+            if not is_current:
+                self._upgrade()
         except StoreError:
             self._disconnect()
             raise
         return connection
 
-    def _is_new(self) -> bool:
+    def _upgrade(self) -> None:
+        with closing(Sqlite(self._path)) as claimant:
+            self.execute("BEGIN IMMEDIATE")
+            found = self._format()
+            if 0 < found < schema.FORMAT and not self._is_claimed:
+                try:
+                    claimant.claim()
+                except StoreError as error:
+                    raise StoreError(f"{error}, of an earlier release; restart it") from None
+            schema.upgrade(self, _WORDS, found)
+            self.execute(f"PRAGMA user_version = {schema.FORMAT}")
+            self.execute("COMMIT")
+
+    def _format(self) -> int:
         [(found, tables)] = self.execute(
             "SELECT user_version, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version"
         )
         schema.check_format(self, found)
         if tables and not found:
             raise StoreError(f"{self.name} is some other program's database")
-        return not found
+        return int(found)

@@ -116,7 +116,7 @@ def test_the_store_is_its_owner_s_alone_and_one_gateway_s(serve):
 
 
 @pytest.mark.parametrize(
-    ("version", "cause"), [(2, b"format 2, which is newer"), (0, b"other program")]
+    ("version", "cause"), [(99, b"format 99, which is newer"), (0, b"other program")]
 )
 def test_a_newer_or_foreign_store_is_refused_untouched(serve, version, cause):
     running = serve()

@@ -62,7 +62,7 @@ def test_an_hml_document_passes_two_gateways_byte_for_byte(serve, receive, tmp_p
     wait_for(lambda: first.events("delivered") and second.events("delivered"))
     assert base64.b64decode(hl7.parse(receiver.received[0].decode())["OBX.5.1.5"]) == document
     with sqlite3.connect(tmp_path / "second" / "state" / "gateway.db") as store:
-        [(between,)] = store.execute("SELECT original FROM bodies")
+        [(between,)] = store.execute("SELECT original_start FROM bodies")
     assert base64.b64decode(etree.fromstring(between).findtext(".//ED.5")) == document
 
 
