@@ -7,9 +7,11 @@ from contextlib import ExitStack, closing, contextmanager
 from statistics import median
 
 from tests.bench.load import Sink, drive
-from tests.bench.server import ROUNDS, SECONDS, gateway
+from tests.bench.server import gateway
 from tests.support import wait_for
 from tests.support.postgres import PostgresServer, store_table
+
+SECONDS, ROUNDS = 2, 3
 
 
 @contextmanager
@@ -27,7 +29,7 @@ def rates(postgres, count):
         started = time.perf_counter()
         runs = [*pool.map(lambda node: drive(node.port, 16 // count, SECONDS), nodes)]
         total = sum(done for done, _ in runs)
-        wait_for(lambda: sink.count >= total, 300)
+        sink.wait_for(total)
         return total / max(seconds for _, seconds in runs), total / (time.perf_counter() - started)
 
 

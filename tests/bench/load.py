@@ -6,6 +6,7 @@ import os
 import select
 import socket
 import time
+from math import inf
 
 from tests.support import BENCH
 from tests.support.peers import Peer, ack, framed
@@ -13,7 +14,7 @@ from tests.support.peers import Peer, ack, framed
 ADT = framed((BENCH / "adt.hl7").read_bytes())
 
 
-def drive(port, connections, seconds=float("inf"), count=float("inf"), expect=b"MSA|AA|"):
+def drive(port, connections, seconds=inf, count=inf, expect=b"MSA|AA|", pace=None):
     """Keep one message in flight on each connection. Returns the count and the time taken."""
     ids = (b"%s%d" % (os.urandom(3).hex().encode(), n) for n in itertools.count())
     peers = {
@@ -34,6 +35,8 @@ def drive(port, connections, seconds=float("inf"), count=float("inf"), expect=b"
             assert expect in reply, reply
             done += 1
             if sent < count and time.perf_counter() - started < seconds:
+                if pace:
+                    pace(done)
                 sent += 1
                 peers[descriptor].sendall(ADT.replace(b"RG000481", next(ids)))
     elapsed = time.perf_counter() - started
@@ -56,6 +59,12 @@ class Sink:
     @property
     def count(self):
         return self._count.value
+
+    def wait_for(self, count):
+        deadline = time.monotonic() + 300
+        while self.count < count:
+            assert time.monotonic() < deadline, "the messages did not arrive"
+            time.sleep(0.002)
 
     def _serve(self):
         while True:

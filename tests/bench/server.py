@@ -1,38 +1,21 @@
-"""The gateway beside python-hl7's asyncio server, which only parses and acknowledges."""
+"""The gateway beside python-hl7's server. They take short turns, since a host's speed drifts."""
 
-import asyncio
 import contextlib
 import multiprocessing
 import tempfile
-import threading
 import time
+from functools import partial
 from pathlib import Path
 from statistics import median
 
-import hl7.mllp
-
 from tests.bench.load import ADT, Sink, drive
-from tests.support import wait_for
+from tests.bench.yardstick import python_hl7
 from tests.support.gateway import ADMIN, RunningGateway
 from tests.support.messages import OBR, PID, message, obx, oru
-from tests.support.peers import framed, free_port
 
-SECONDS, ROUNDS = 2, 3
-
-
-def serve_with_python_hl7(port, ready):
-    async def talk(reader, writer):
-        with contextlib.suppress(asyncio.IncompleteReadError):
-            while True:
-                writer.writemessage((await reader.readmessage()).create_ack())
-                await writer.drain()
-
-    async def main():
-        async with await hl7.mllp.start_hl7_server(talk, "127.0.0.1", port) as server:
-            ready.set()
-            await server.serve_forever()
-
-    asyncio.run(main())
+SECONDS, ROUNDS = 0.5, 11
+LARGE_ROUNDS = 5
+BACKLOG = 100
 
 
 @contextlib.contextmanager
@@ -50,65 +33,81 @@ def rate(port, connections, **options):
     return count / seconds
 
 
-def forwarding(connections, extra=ADMIN):
-    """The rates at which messages are accepted, and from the first sent to the last delivered."""
-    sink = Sink()
-    with gateway(extra, destination=sink.url) as running:
-        started = time.perf_counter()
-        count, seconds = drive(running.port, connections, SECONDS)
-        wait_for(lambda: sink.count >= count, 300)
-        through = count / (time.perf_counter() - started)
-    sink.close()
-    return count / seconds, through
+def replying(port, connections):
+    return [rate(port, connections, expect=b"<ADT_A01>")]
 
 
-def one_round(peer_port):
-    one, sixteen = rate(peer_port, 1), rate(peer_port, 16)
-    with gateway(mode="reply") as running:
-        replies = [rate(running.port, count, expect=b"<ADT_A01>") for count in (1, 16)]
-    accepted, through = forwarding(16)
-    return {
-        "python-hl7, 1 connection": (one, one),
-        "python-hl7, 16 connections": (sixteen, sixteen),
-        "reply, 1 connection": (replies[0], one),
-        "reply, 16 connections": (replies[1], sixteen),
-        "forward, accepted on 16 connections": (accepted, sixteen),
-        "forward, end to end": (through, sixteen),
-    }
+def flooded(port, sink):
+    """Accepted, delivered meanwhile, and from the first sent to the last delivered."""
+    before, started = sink.count, time.perf_counter()
+    count, seconds = drive(port, 16, SECONDS)
+    meanwhile = sink.count - before
+    sink.wait_for(before + count)
+    return count / seconds, meanwhile / seconds, count / (time.perf_counter() - started)
 
 
-def latencies_beside(running, large):
+def paced(port, sink):
+    """Senders wait whenever they are a little ahead of the receiver."""
+    before, started = sink.count, time.perf_counter()
+    count, _ = drive(port, 16, SECONDS, pace=lambda sent: sink.wait_for(before + sent - BACKLOG))
+    sink.wait_for(before + count)
+    return [count / (time.perf_counter() - started)]
+
+
+def compare(peer, connections, labels, measure):
+    """Each turn is set against the mean of the peer's turns before and after it."""
+    theirs, ours = [rate(peer, connections)], []
+    for _ in range(ROUNDS):
+        ours.append(measure())
+        theirs.append(rate(peer, connections))
+    for label, rates in zip(labels, zip(*ours, strict=True), strict=True):
+        times = [2 * own / sum(theirs[n : n + 2]) for n, own in enumerate(rates)]
+        print(
+            f"| {label} | {median(rates):,.0f} | {median(theirs):,.0f} |"
+            f" {median(times):.1f} ({min(times):.1f} to {max(times):.1f}) |"
+        )
+
+
+def rates():
+    print("| adt.hl7 on loopback | a second | python-hl7 | times as many |\n|---|---|---|---|")
+    with python_hl7() as peer:
+        with gateway(mode="reply") as running:
+            for count in (1, 16):
+                compare(peer, count, [f"reply on {count}"], partial(replying, running.port, count))
+        with contextlib.closing(Sink()) as sink, gateway(destination=sink.url) as running:
+            labels = ["forward, accepted", "delivered meanwhile", "to the last delivered"]
+            compare(peer, 16, labels, partial(flooded, running.port, sink))
+            compare(peer, 16, ["with no growing backlog"], partial(paced, running.port, sink))
+
+
+def send_large(running, large, expect):
+    """Each has its own control id, or it would count as a resend."""
+    for number in range(LARGE_ROUNDS):
+        with running.connect() as peer:
+            peer.socket.settimeout(300)
+            assert expect in peer.ask(large.replace(b"|M1|", b"|L%d|" % number, 1))[:1000]
+
+
+def latencies_beside(running, large, expect):
     """Of small messages, one every 10 ms, counted from when each was due."""
-    with running.connect() as slow, running.connect() as quick:
-        slow.socket.settimeout(300)
-        sender = threading.Thread(target=lambda: (slow.socket.sendall(large), slow.read()))
-        sender.start()
+    sender = multiprocessing.get_context("fork").Process(
+        target=send_large, args=(running, large, expect)
+    )
+    sender.start()
+    with running.connect() as quick:
         latencies, due = [], time.perf_counter()
         while sender.is_alive():
             quick.socket.sendall(ADT.replace(b"RG000481", b"%d" % len(latencies)))
-            quick.read()
+            assert expect in quick.read()
             latencies.append(time.perf_counter() - due)
             due += 0.01
             time.sleep(max(due - time.perf_counter(), 0))
+    assert sender.exitcode == 0
     latencies.sort()
     return latencies[int(len(latencies) * 0.99)] * 1000, latencies[-1] * 1000, len(latencies)
 
 
-def main():
-    context = multiprocessing.get_context("fork")
-    port, ready = free_port(), context.Event()
-    peer = context.Process(target=serve_with_python_hl7, args=(port, ready), daemon=True)
-    peer.start()
-    ready.wait()
-    rounds = [one_round(port) for _ in range(ROUNDS)]
-    peer.kill()
-    print("| adt.hl7 on loopback | messages a second | times python-hl7 |\n|---|---|---|")
-    for name in rounds[0]:
-        pairs = [each[name] for each in rounds]
-        print(
-            f"| {name} | {median(a for a, _ in pairs):,.0f} | {median(a / b for a, b in pairs):.1f} |"
-        )
-
+def beside_large_messages():
     print(
         "\n| small messages beside 50 MB | 99th percentile | longest | count |\n|---|---|---|---|"
     )
@@ -116,10 +115,17 @@ def main():
         "one attachment": oru("^AP^PDF^Base64^" + "QUJD" * 12_500_000, "ED"),
         "many segments": message(PID, OBR, *[obx("a line of a report " * 25)] * 100_000),
     }
-    for mode in ("reply", "forward"):
+    for mode, expect in {"reply": b"<MSH>", "forward": b"MSA|AA|"}.items():
         for shape, large in shapes.items():
-            with gateway(mode=mode) as running:
-                idle = running.memory()
-                figures = latencies_beside(running, framed(large))
+            with contextlib.closing(Sink()) as sink:
+                route = {"destination": sink.url} if mode == "forward" else {}
+                with gateway(mode=mode, **route) as running:
+                    idle = running.memory()
+                    figures = latencies_beside(running, large.encode(), expect)
             print("| {}, {} | {:.0f} ms | {:.0f} ms | {} |".format(mode, shape, *figures))
-    print(f"\nResident when idle: {idle:.0f} MB")
+    print(f"\nResident when idle, with the store's process: {idle:.0f} MB")
+
+
+def main():
+    rates()
+    beside_large_messages()
