@@ -1,11 +1,13 @@
 """Pipe lines as XML, by their shapes; `shapes` explains the method.
 
 A line's shape is known by its outline: its separators, with an X for each value, as in |X||X^X.
+That is found without a loop. Each byte of a value becomes a letter, x or for a special one y;
+`title` makes the first of each run a capital; and the small ones are deleted.
 """
 
+import re
 from functools import lru_cache
 from itertools import compress, count, islice
-from operator import truth
 from typing import NamedTuple
 
 from gateway.codec.delimiters import UNDECLARED, Delimiters
@@ -21,7 +23,9 @@ from gateway.codec.subset import Subset
 _MARKUP = bytes((*range(9), *range(11, 32), 0xEF)) + b"<>&"
 # A segment with more is unlikely to come again.
 _MAX_PARTS = 600
-_ONE_AS_X = bytes.maketrans(b"\1", b"X")
+_Y = ord("y")
+_Y_AS_X = bytes.maketrans(b"Y", b"X")
+_PART = re.compile(b"y*.?")
 
 
 class Departures(NamedTuple):
@@ -50,9 +54,11 @@ class LineWriter:
             char.encode() for char in (component, repeat, subcomponent) if char != UNDECLARED
         ]
         separators = b"".join([self._field, *self._others])
-        self._special = (_MARKUP + escape.encode()).translate(None, separators)
-        self._plain = bytes(range(256)).translate(None, separators + self._special)
-        self._as_x = bytes.maketrans(self._plain, b"x" * len(self._plain))
+        special = (_MARKUP + escape.encode()).translate(None, separators)
+        self._plain = bytes(range(256)).translate(None, separators + special)
+        self._as_letters = bytes.maketrans(
+            self._plain + special, b"x" * len(self._plain) + b"y" * len(special)
+        )
         self._as_fields = bytes.maketrans(separators, self._field[:1] * len(separators))
 
     def write(self, name: str, line: str, out: list[bytes]) -> Departures | None:
@@ -64,35 +70,41 @@ class LineWriter:
             return self._directly(name, value_type, line, out)
         data = line.encode()[self._header_size if name in HEADERS else 3 :]
         if len(data) < LONG:
-            # `title` makes the first x of each run a capital. A special byte stays, so it misses.
-            outline = data.translate(self._as_x).title().translate(None, b"x")
-            if shape := self._shapes.get((name, value_type, outline)):
-                parts = data.translate(self._as_fields).split(self._field)
-                out.append(shape.template % tuple(parts))
-                return shape.departures
-        return self._part_by_part(name, value_type, line, data, out)
-
-    def _part_by_part(
-        self, name: str, value_type: str, line: str, data: bytes, out: list[bytes]
-    ) -> Departures | None:
-        """For a line that is long, has special bytes, or is the first of its shape."""
-        marks = data.translate(None, self._plain)
-        if len(marks) > _MAX_PARTS:
+            letters = data.translate(self._as_letters)
+            parts = data.translate(self._as_fields).split(self._field)
+        elif abridged := self._abridged(data):
+            letters, parts = abridged
+        else:
             return self._directly(name, value_type, line, out)
+        key = (name, value_type, letters.title().translate(_Y_AS_X, b"xy"))
+        shape = self._shapes.get(key)
+        if shape is None and len(parts) <= _MAX_PARTS:
+            shape = self._shapes.keep(key, self._shape(*key, line, parts))
+        if shape is None or (_Y in letters and not self._escape(parts, letters, shape)):
+            return self._directly(name, value_type, line, out)
+        out.append(shape.template % tuple(parts))
+        return shape.departures
+
+    def _abridged(self, data: bytes) -> tuple[bytes, list[bytes]] | None:
+        """A long line's letters, with one x a value, and its parts; None if they are many."""
+        marks = data.translate(self._as_letters, self._plain)
+        if len(marks) > _MAX_PARTS:
+            return None
         for separator in self._others:
             data = data.replace(separator, self._field)
         parts = split(data, self._field)
-        key = (name, value_type, _outline(parts, marks.translate(None, self._special)))
-        shape = self._shapes.get(key) or self._shapes.keep(key, self._shape(*key, line, parts))
-        for index in compress(count(), marks.translate(self._as_fields).split(self._field)):
+        ends = zip(parts, _PART.findall(marks), strict=False)
+        return b"".join([b"x" + end if part else end for part, end in ends]), parts
+
+    def _escape(self, parts: list[bytes], letters: bytes, shape: _Shape) -> bool:
+        """Turn the special parts into XML. False if one of them changes more than itself."""
+        for index in compress(count(), letters.translate(self._as_fields, b"x").split(self._field)):
             slot = shape.slots.get(index)
             content = slot and self._escapes.content(parts[index].decode(), slot.kind, slot.depth)
-            # Such a value changes more than itself.
             if not content or content.verbatim or content.fault:
-                return self._directly(name, value_type, line, out)
+                return False
             parts[index] = content.xml.encode()
-        out.append(shape.template % tuple(parts))
-        return shape.departures
+        return True
 
     def _shape(
         self, name: str, value_type: str, outline: bytes, line: str, parts: list[bytes]
@@ -130,12 +142,6 @@ class LineWriter:
             Departures(writer.remarks, writer.subset) if departs else None,
             writer.leaves,
         )
-
-
-def _outline(parts: list[bytes], separators: bytes) -> bytes:
-    outline = bytearray(len(parts) + len(separators))
-    outline[::2], outline[1::2] = map(truth, parts), separators
-    return bytes(outline.translate(_ONE_AS_X, b"\0"))
 
 
 line_writer = lru_cache(maxsize=16)(LineWriter)

@@ -72,7 +72,7 @@ def take_in(frame: Frame, rules: Rules) -> Intake:
         reading.findings.append(refusal.finding)
     header = reading.header or salvage_header(frame.data, rules.settings)
     findings = reading.findings
-    if errors := [finding for finding in findings if finding.severity == "error"]:
+    if findings and (errors := [finding for finding in findings if finding.severity == "error"]):
         others = [finding for finding in findings if finding.severity != "error"]
         first = reading.entries[0] if reading.entries else _entry(header, b"", [], rules)
         refused = first._replace(

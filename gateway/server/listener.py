@@ -134,12 +134,14 @@ class Connection(MllpProtocol):
                 # Let other connections have a turn.
                 await deferLater(self.clock, 0)
                 continue
-            reply = await self._mode.respond(self._frames.popleft())
-            if reply is not None and self._is_open:
-                self.send(reply)
+            await self._mode.respond(self._frames.popleft(), self._answer)
             self._heard_at = self.clock.seconds()
         self._is_working = False
         self._advance()
+
+    def _answer(self, reply: bytes) -> None:
+        if self._is_open:
+            self.send(reply)
 
     def _watch(self) -> None:
         """One lazy timer serves both time-outs, so that a read never has to move it."""

@@ -1,7 +1,7 @@
 """What a route does with a frame: forward it, reply with its translation, or relay it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from gateway.codec.findings import Finding
@@ -42,16 +42,20 @@ class Mode:
         self._services, self._route, self._peer = services, route, peer
         self._rules = route.rules
 
-    async def respond(self, frame: Frame) -> bytes | None:
+    async def respond(self, frame: Frame, send: Callable[[bytes], None]) -> None:
         started = time.perf_counter()
-        codes: list[str] = []
+        findings: Sequence[Finding] = ()
         try:
             intake = await self._services.workers.run(len(frame.data), take_in, frame, self._rules)
-            codes = sorted({finding.code for finding in intake.entries[0].findings})
+            findings = intake.entries[0].findings
             handled = await self._handle(frame, intake)
         except Exception as error:
             log_fault(error, route=self._route.name)
             handled = self._internal_error(frame)
+        # Who abandoned a frame has moved on, and would take an answer for the next frame's.
+        if handled.reply is not None and frame.fault != "abandoned":
+            send(handled.reply)
+        # The sender need not wait for the bookkeeping.
         name = self._route.name
         self._route.count_arrival()
         metrics.frames(name, handled.outcome).inc()
@@ -63,10 +67,8 @@ class Mode:
             peer=self._peer,
             id=handled.message_id,
             bytes=len(frame.data),
-            findings=codes,
+            findings=sorted({finding.code for finding in findings}),
         )
-        # Its sender has moved on, and would take an answer for the next frame's.
-        return None if frame.fault == "abandoned" else handled.reply
 
     def close(self) -> None:
         """The connection has gone."""

@@ -1,6 +1,7 @@
 import pytest
 from lxml import etree
 
+from tests.support import wait_for
 from tests.support.hml import HML, carried, gl, hml, sample
 from tests.support.messages import oru
 from tests.support.peers import msa
@@ -15,7 +16,7 @@ def test_a_wrong_payload_passes_unless_the_route_rejects(serve, catalogue, setti
     running = serve(alleles=catalogue, **setting)
     assert msa(running.ask(WRONG)) == ("AA", "M1")
     running.delivered(1)
-    assert running.events("accepted")[0]["findings"] == codes
+    assert wait_for(lambda: running.events("accepted"))[0]["findings"] == codes
     assert "77:01" not in running.log.read_text()
 
 
