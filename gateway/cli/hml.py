@@ -172,8 +172,8 @@ def extract(files: tuple[Path, ...], output: Path, **chosen: Any) -> None:
             for number, found in enumerate(
                 documents_in(each, Settings(**chosen), report, *KINDS), 1
             ):
-                name = f"{each.relative.stem}-{number:04}-{found.kind}.xml"
-                path = outputs.unused(output / each.relative.with_name(name))
+                stem = outputs.unused(f"{each.stem}-{number:04}-{found.kind}")
+                path = output / f"{stem}.xml"
                 outputs.write(path, found.data)
                 click.echo(printable(str(path)))
                 try:

@@ -20,31 +20,42 @@ Advance = Callable[[int], object]
 
 
 class Input(NamedTuple):
-    path: Path | None
+    """Its names are text, since making a Path takes longer than listing a file."""
+
+    name: str | None
     """None for standard input."""
-    relative: Path
+    relative: str
     """Below the folder that was given, which an output folder mirrors."""
     size: int
     identity: tuple[int, int] | None
     """Its device and inode."""
 
     @classmethod
-    def at(cls, path: Path | None, relative: Path) -> "Input":
+    def at(cls, name: str | None, relative: str) -> "Input":
         try:
-            status = os.fstat(0) if path is None else path.stat()
+            status = os.stat(0 if name is None else name)  # noqa: PTH116
         except OSError:
-            return cls(path, relative, 0, None)
-        return cls(path, relative, status.st_size, (status.st_dev, status.st_ino))
+            return cls(name, relative, 0, None)
+        return cls(name, relative, status.st_size, (status.st_dev, status.st_ino))
+
+    @property
+    def path(self) -> Path | None:
+        return None if self.name is None else Path(self.name)
 
     @property
     def label(self) -> str:
-        return "-" if self.path is None else str(self.path)
+        return self.name or "-"
+
+    @property
+    def stem(self) -> str:
+        """`relative` without its suffix."""
+        dot = self.relative.rfind(".")
+        has_suffix = self.relative.rfind(os.sep) + 1 < dot < len(self.relative) - 1
+        return self.relative[:dot] if has_suffix else self.relative
 
     def chunks(self, advance: Advance = bool) -> Iterator[bytes]:
         try:
-            with (
-                nullcontext(sys.stdin.buffer) if self.path is None else self.path.open("rb") as file
-            ):
+            with path.open("rb") if (path := self.path) else nullcontext(sys.stdin.buffer) as file:
                 while chunk := file.read(_CHUNK):
                     advance(len(chunk))
                     yield chunk
@@ -57,25 +68,27 @@ def inputs(arguments: Sequence[Path], but_not: Path | None = None) -> list[Input
     found = []
     for argument in arguments or [Path("-")]:
         if str(argument) == "-":
-            found.append(Input.at(None, Path("stdin")))
+            found.append(Input.at(None, "stdin"))
         elif argument.is_dir():
-            found += _files(argument, Path(), but_not)
+            found += _files(argument, "", but_not)
         else:
-            found.append(Input.at(argument, Path(argument.name)))
+            found.append(Input.at(str(argument), argument.name))
     if not found:
         raise click.UsageError("the folders hold no files")
     return found
 
 
-def _files(folder: Path, relative: Path, but_not: Path | None) -> Iterator[Input]:
+def _files(folder: Path, relative: str, but_not: Path | None) -> Iterator[Input]:
+    start = str(folder / "_")[:-1]
     for entry in sorted(os.scandir(folder), key=attrgetter("name")):
         if entry.name.startswith("."):
             continue
-        path = folder / entry.name
-        if not (path.is_dir() if entry.is_symlink() else entry.is_dir()):
-            yield Input.at(path, relative / entry.name)
-        elif not entry.is_symlink() and (but_not is None or path.resolve() != but_not.resolve()):
-            yield from _files(path, relative / entry.name, but_not)
+        if not ((folder / entry.name).is_dir() if entry.is_symlink() else entry.is_dir()):
+            yield Input.at(start + entry.name, relative + entry.name)
+        elif not entry.is_symlink():
+            path = folder / entry.name
+            if but_not is None or path.resolve() != but_not.resolve():
+                yield from _files(path, relative + entry.name + os.sep, but_not)
 
 
 @contextmanager

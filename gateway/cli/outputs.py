@@ -14,14 +14,14 @@ from gateway.cli.inputs import Input
 class Outputs:
     def __init__(self, inputs: Iterable[Input]) -> None:
         self._inputs = {each.identity for each in inputs} - {None}
-        self._taken: set[Path] = set()
+        self._taken: set[str] = set()
 
-    def unused(self, path: Path) -> Path:
-        """`path`, numbered if this run has used it already, as for a.hl7 and a.txt."""
-        candidate, number = path, 1
+    def unused(self, stem: str) -> str:
+        """`stem`, numbered if this run has used it already, as for a.hl7 and a.txt."""
+        candidate, number = stem, 1
         while candidate in self._taken:
             number += 1
-            candidate = path.with_stem(f"{path.stem}~{number}")
+            candidate = f"{stem}~{number}"
         self._taken.add(candidate)
         return candidate
 
@@ -34,7 +34,7 @@ class Outputs:
         elif path.exists() and not path.is_file():
             with path.open("wb") as device:
                 yield device
-        elif Input.at(path, path).identity in self._inputs:
+        elif Input.at(str(path), "").identity in self._inputs:
             raise SetupError(f"{path} is an input, and is not overwritten")
         else:
             with replacing(path.resolve()) as file:

@@ -37,7 +37,8 @@ class Task(NamedTuple):
     to: Encoding | None
     path: Path | None
     """None for standard output."""
-    needs_suffix: bool
+    stem: str
+    """The output's name without a suffix, if `path` is a folder."""
 
 
 class Plan(NamedTuple):
@@ -58,11 +59,8 @@ def tasks_for(
         # One document needs one encoding, which the first file decides.
         to = to or next(filter(None, map(_default_target, sources)), "lstgrp")
     if path is None or not in_folder:
-        return [Task(each, to, path, False) for each in sources]
-    return [
-        Task(each, to, outputs.unused(path / each.relative.with_suffix(".out")), True)
-        for each in sources
-    ]
+        return [Task(each, to, path, "") for each in sources]
+    return [Task(each, to, path, outputs.unused(each.stem)) for each in sources]
 
 
 def _default_target(each: Input) -> Encoding | None:
@@ -75,7 +73,7 @@ def translated(
     tasks: list[Task], plan: Plan, outputs: Outputs, jobs: Jobs, advance: Advance
 ) -> Iterator[Step]:
     for is_small, run in groupby(
-        tasks, lambda task: bool(task.source.path) and 0 < task.source.size < _WORTH_JOBS
+        tasks, lambda task: bool(task.source.name) and 0 < task.source.size < _WORTH_JOBS
     ):
         alike = list(run)
         groups = list(_groups(alike)) if is_small and jobs.count > 1 else []
@@ -121,11 +119,13 @@ def _steps(
         if jobs:
             from gateway.codec.blocks import outcomes_by_blocks
 
-            found = outcomes_by_blocks(source, plan.settings, handle, jobs.map, plan.may_be_alone)
+            found = outcomes_by_blocks(
+                source, plan.settings, handle, jobs.map, plan.may_be_alone, plan.split
+            )
         else:
             found = outcomes(source.units(plan.settings), handle, plan.may_be_alone)
         if task.path is not None:
-            path = task.path.with_suffix(SUFFIXES[to]) if task.needs_suffix else task.path
+            path = task.path / (task.stem + SUFFIXES[to]) if task.stem else task.path
             found = (
                 _into_files(found, path, outputs)
                 if plan.split

@@ -22,10 +22,19 @@ _BATCH = re.compile(rb"(?:<\?xml[^<>]*>)?\s*<BATCH(?:\s[^<>]*)?>")
 _LINE = re.compile(r"(?<=\bline )[0-9]+")
 _LONGEST_BLOCK = 8 << 20
 
-_Done = list[tuple[int, Result]] | None
-"""Each message's line and result; None for a block that must be read in its turn."""
 
-Mapper = Callable[[Callable[[bytes], _Done], Iterable[bytes]], Iterator[_Done]]
+class _Done(NamedTuple):
+    """A block of messages. Most need no word of their own, which keeps handing it over cheap."""
+
+    messages: int
+    lines: int
+    apart: list[tuple[int, int, Result]]
+    """Number and line within the block, for each that has findings or goes into its own file."""
+    joined: bytes
+    """The data of all, unless they go into their own files."""
+
+
+Mapper = Callable[[Callable[[bytes], _Done | None], Iterable[bytes]], Iterator[_Done | None]]
 """Like `map`, which it may run ahead of."""
 
 
@@ -33,23 +42,43 @@ class _Reading(NamedTuple):
     is_unicode: bool
     settings: Settings
     handle: Handler
+    split: bool
+    start: bytes
+    end: bytes
+    """The BATCH tags that go round each block of XML."""
 
-    def block(self, data: bytes) -> _Done:
+    def whole(self, block: bytes) -> bytes:
+        return b"".join((self.start, block, self.end)) if self.start else block
+
+    def lines(self, block: bytes) -> int:
+        if self.start:
+            return block.count(b"\n")
+        return line_ends(block) + (block.count(b"\x1c\x0b") if b"\x1c" in block else 0)
+
+    def block(self, block: bytes) -> _Done | None:
+        """None for a block that must be read in its turn."""
         try:
-            units = list(Source([data], self.is_unicode).units(self.settings))
+            units = list(Source([self.whole(block)], self.is_unicode).units(self.settings))
         except Refusal:
             return None
         # An envelope segment needs the counts so far.
         if any(unit.name != "MSH" for unit in units):
             return None
-        return [(unit.line, handled(unit, self.handle, False, None)) for unit in units]
+        results = [handled(unit, self.handle, False, None) for unit in units]
+        apart = [
+            (number, unit.line, result if self.split else Result(b"", result.findings))
+            for number, (unit, result) in enumerate(zip(units, results, strict=True), 1)
+            if self.split or result.findings
+        ]
+        joined = b"" if self.split else b"".join([result.data for result in results])
+        return _Done(len(units), self.lines(block), apart, joined)
 
     def in_turn(self, chunks: Iterable[bytes], envelope: Envelope, shift: int) -> Iterator[Outcome]:
         try:
             for unit in Source(chunks, self.is_unicode).units(self.settings):
                 envelope.enter(unit.name)
                 result = handled(unit, self.handle, False, envelope)
-                yield _outcome(unit.name, unit.line, result, envelope, shift)
+                yield _outcome(unit.name, unit.line, result, envelope.messages, shift)
         except Refusal as refusal:
             raise Refusal(*_shifted(refusal.finding, shift)[1:]) from None
 
@@ -81,8 +110,14 @@ class _Cutter:
 
 
 def outcomes_by_blocks(
-    source: Source, settings: Settings, handle: Handler, mapper: Mapper, may_be_alone: bool
+    source: Source,
+    settings: Settings,
+    handle: Handler,
+    mapper: Mapper,
+    may_be_alone: bool,
+    split: bool,
 ) -> Iterator[Outcome]:
+    """Unless they are to be `split`, one outcome may have the data of many messages."""
     head = next(source.chunks)
     batch = _BATCH.match(head) if source.is_xml else None
     start, end = (batch[0], b"</BATCH>") if batch else (b"", b"")
@@ -92,19 +127,20 @@ def outcomes_by_blocks(
         source.chunks = chain([head], source.chunks)
         yield from outcomes(source.units(settings), handle, may_be_alone)
         return
-    reading = _Reading(source.is_unicode, settings, handle)
+    reading = _Reading(source.is_unicode, settings, handle, split, start, end)
     envelope, shift = Envelope(), 0 if batch else source.first_line - 1
-    for done in mapper(reading.block, (start + block + end for block in cutter.blocks())):
+    for done in mapper(reading.block, cutter.blocks()):
         block = cutter.waiting[0]
         if done is not None:
-            for line, result in done:
-                envelope.enter("MSH")
-                yield _outcome("MSH", line, result, envelope, shift)
-        elif batch and not _is_well_formed(start + block + end, source):
+            for number, line, result in done.apart:
+                yield _outcome("MSH", line, result, envelope.messages + number, shift)
+            envelope.enter("MSH", done.messages)
+            yield Outcome("MSH", envelope.messages, False, done.joined, [])
+        elif batch and not _is_well_formed(reading.whole(block), source):
             break
         else:
-            yield from reading.in_turn([start + block + end], envelope, shift)
-        shift += block.count(b"\n") if batch else line_ends(block) + block.count(b"\x1c\x0b")
+            yield from reading.in_turn([reading.whole(block)], envelope, shift)
+        shift += reading.lines(block) if done is None else done.lines
         cutter.waiting.popleft()
     yield from reading.in_turn(chain([start], cutter.rest()), envelope, shift)
 
@@ -119,10 +155,10 @@ def _is_well_formed(data: bytes, source: Source) -> bool:
         return False
 
 
-def _outcome(name: str, line: int, result: Result, envelope: Envelope, shift: int) -> Outcome:
+def _outcome(name: str, line: int, result: Result, number: int, shift: int) -> Outcome:
     if result.findings:
         result = Result(result.data, [_shifted(finding, shift) for finding in result.findings])
-    return placed(name, line + shift, result, envelope)
+    return placed(name, line + shift, result, number)
 
 
 def _shifted(finding: Finding, shift: int) -> Finding:

@@ -15,8 +15,8 @@ class Envelope:
         self._delimiters: dict[str, Delimiters] = {}
         self._latest = STANDARD
 
-    def enter(self, name: str) -> None:
-        """Count a unit."""
+    def enter(self, name: str, count: int = 1) -> None:
+        """Count a unit, or `count` messages."""
         if name == "FHS":
             self._batches, self._batch_is_open = 0, False
         elif name == "BHS" or (name in ("MSH", "BTS") and not self._batch_is_open):
@@ -26,8 +26,8 @@ class Envelope:
         if name in _HEADER_OF:
             self._batch_is_open = False
         if name == "MSH":
-            self.messages += 1
-            self._in_batch += 1
+            self.messages += count
+            self._in_batch += count
 
     def read(self, unit: Unit) -> Message:
         """A trailer has the delimiters of its header, or else the last that were seen."""

@@ -100,8 +100,10 @@ def _at_least(size: int, head: bytes, rest: Iterator[bytes]) -> bytes:
     return head
 
 
-def line_ends(blank: bytes) -> int:
-    return blank.count(b"\r") + blank.count(b"\n") - blank.count(b"\r\n")
+def line_ends(data: bytes) -> int:
+    if b"\n" not in data:
+        return data.count(b"\r")
+    return data.count(b"\r") + data.count(b"\n") - data.count(b"\r\n")
 
 
 def wide_codec(head: bytes) -> str | None:

@@ -75,7 +75,9 @@ def outcomes(
     envelope = Envelope()
     for unit in chain(first, units):
         envelope.enter(unit.name)
-        yield placed(unit.name, unit.line, handled(unit, handle, False, envelope), envelope)
+        yield placed(
+            unit.name, unit.line, handled(unit, handle, False, envelope), envelope.messages
+        )
 
 
 def handled(unit: Unit, handle: Handler, alone: bool, envelope: Envelope | None) -> Result:
@@ -85,17 +87,15 @@ def handled(unit: Unit, handle: Handler, alone: bool, envelope: Envelope | None)
         return Result(b"", [refusal.finding])
 
 
-def placed(name: str, line: int, result: Result, envelope: Envelope) -> Outcome:
+def placed(name: str, line: int, result: Result, number: int) -> Outcome:
     """The outcome for one unit of several, whose findings say which."""
     findings = [
-        finding.within(
-            f"message {envelope.messages} at line {line}" if name == "MSH" else f"line {line}"
-        )
+        finding.within(f"message {number} at line {line}" if name == "MSH" else f"line {line}")
         if name == "MSH" or not finding.location.startswith("line")
         else finding
         for finding in result.findings
     ]
-    return Outcome(name, envelope.messages, False, result.data, findings)
+    return Outcome(name, number, False, result.data, findings)
 
 
 def into_document(to: Encoding, settings: Settings, message: Message, alone: bool) -> Result:
