@@ -20,6 +20,12 @@ from tests.support.peers import HANG_UP, Peer, Receiver, ack, control_id, free_p
 from tests.support.postgres import PostgresServer, store_table
 
 SENDERS = 4
+LARGE = "0123456789" * 250_000
+"""In every 200th message, so that kills also fall between the parts of one."""
+
+
+def value_of(own):
+    return LARGE if int(own.partition("-")[2]) % 200 == 0 else "fine"
 
 
 class Run:
@@ -50,7 +56,9 @@ class Run:
         )[0]
         self.counts[whim] += 1
         if whim in ("take", "take and drop", "dawdle"):
-            self.taken.append(control_id(data))
+            own = control_id(data)
+            self.taken.append(own)
+            self.counts["damaged"] += f">{value_of(own)}<".encode() not in data
         time.sleep(0.35 * (whim == "dawdle"))
         return HANG_UP if "drop" in whim else ack(data, "AE" if whim == "reject" else "AA")
 
@@ -62,7 +70,7 @@ class Run:
             while True:
                 try:
                     peer = peer or Peer.connect(choices.choice(self.ports))
-                    reply = peer.ask(oru(control_id=own))
+                    reply = peer.ask(oru(value_of(own), control_id=own))
                 except OSError:
                     reply = None
                 if reply and msa(reply) == ("AA", own):
@@ -135,6 +143,6 @@ if __name__ == "__main__":
         if chosen["postgres"]:
             chosen["postgres"] = stack.enter_context(closing(PostgresServer()))
         figures = Run(Path(scratch), **chosen).go()
-    for key in sorted({*figures, "lost", "out_of_order", "repeated"}):
+    for key in sorted({*figures, "lost", "damaged", "out_of_order", "repeated"}):
         print(f"{key:18}{figures[key]:8}")
-    raise SystemExit(bool(figures["lost"] or figures["out_of_order"]))
+    raise SystemExit(bool(figures["lost"] or figures["damaged"] or figures["out_of_order"]))

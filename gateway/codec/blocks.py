@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from gateway.codec.envelope import Envelope
 from gateway.codec.findings import Finding, Refusal
+from gateway.codec.pipe_reader import PipeUnit
 from gateway.codec.settings import Settings
 from gateway.codec.source import Source, line_ends
 from gateway.codec.translator import Handler, Outcome, Result, handled, outcomes, placed
@@ -71,7 +72,14 @@ class _Reading(NamedTuple):
             if self.split or result.findings
         ]
         joined = b"" if self.split else b"".join([result.data for result in results])
-        return _Done(len(units), self.lines(block), apart, joined)
+        last = units[-1]
+        # The reader has counted all but the last one's.
+        lines = (
+            last.line - 1 + line_ends(last.data)
+            if isinstance(last, PipeUnit) and last.data
+            else self.lines(block)
+        )
+        return _Done(len(units), lines, apart, joined)
 
     def in_turn(self, chunks: Iterable[bytes], envelope: Envelope, shift: int) -> Iterator[Outcome]:
         try:

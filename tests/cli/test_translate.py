@@ -137,6 +137,25 @@ def test_more_jobs_give_the_same_output_and_findings(tmp_path, name):
         assert (tmp_path / "1").read_bytes() == (tmp_path / "2").read_bytes()
 
 
+def test_more_jobs_split_into_the_same_files(tmp_path):
+    (tmp_path / "in").write_bytes(LONG_INPUTS["pipe"])
+    one, two = (
+        hl7gw("translate", "in", "--split", "--jobs", n, "-o", n, cwd=tmp_path) for n in "12"
+    )
+    assert (two.stderr, len(listing(tmp_path / "2"))) == (one.stderr, 600)
+    for name in listing(tmp_path / "1"):
+        assert (tmp_path / "2" / name).read_bytes() == (tmp_path / "1" / name).read_bytes()
+
+
+def test_outputs_are_named_after_their_inputs(tmp_path):
+    for name in ("a.hl7", "a.txt", "b.c/d", "e.", "f.g.hl7"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(oru("a&b"))
+    done = hl7gw("translate", ".", "-o", "out", cwd=tmp_path)
+    assert listing(tmp_path / "out") == ["a.xml", "a~2.xml", "b.c/d.xml", "e..xml", "f.g.xml"]
+    assert done.stderr.startswith(b"a.hl7: ")
+
+
 def test_more_jobs_keep_a_folder_s_order(tmp_path):
     (tmp_path / "in").mkdir()
     for number in range(500):

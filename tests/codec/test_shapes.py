@@ -11,6 +11,8 @@ from tests.support import BENCH, EDGE
 from tests.support.messages import OBR, PID, message, obx, oru
 
 VALUES = ["a", "%s", "%b%%", "\\F\\", "\\.br\\", "\\", "<", "é", shapes.MARKER, " ", '""', "\x01"]
+VALUES += ["X", "y", "Y\tx"]
+PADDING = ["", "", "z" * shapes.LONG]
 
 
 @pytest.mark.parametrize("to", ["lstgrp", "v2xml"])
@@ -21,7 +23,7 @@ def test_shaped_lines_equal_lines_translated_directly(to, monkeypatch):
         message(
             PID.replace("Bree", pick(VALUES)),
             OBR,
-            obx(f"{pick(VALUES)}^{pick(VALUES)}", pick(["TX", "CE", "TQ"])),
+            obx(f"{pick(VALUES)}{pick(PADDING)}^{pick(VALUES)}", pick(["TX", "CE", "TQ"])),
         ).encode()
         for _ in range(300)
     ]

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.mllp.framing import Frame, FrameReader, fits_in_frame
+from gateway.mllp.framing import Frame, FrameReader, fits_in_frame, frame, frame_in_pieces
 
 STREAM = (
     b"\xef\xbb\xbfjunk\x1c\r\x0bone\r\x1c\r\n"
@@ -24,7 +24,7 @@ FRAMES = [
 
 def read(chunks):
     reader = FrameReader(40)
-    return [frame for chunk in chunks for frame in reader.feed(chunk)] + reader.settle()
+    return [each for chunk in chunks for each in reader.feed(chunk)] + reader.settle()
 
 
 def test_every_split_offset():
@@ -57,3 +57,8 @@ def test_an_oversized_frame_is_not_kept():
 )
 def test_what_fits_in_a_frame(data, fits):
     assert fits_in_frame(data) == fits
+
+
+@given(st.binary(max_size=20), st.integers(1, 8))
+def test_the_pieces_make_the_frame(data, size):
+    assert b"".join(frame_in_pieces(data, size)) == frame(data)

@@ -12,30 +12,12 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-import trustme
 
 from tests.support import gateway as gateway_support
 from tests.support import hl7gw, wait_for
+from tests.support.authority import Authority
 from tests.support.messages import oru
 from tests.support.peers import ack, framed, free_port, msa
-
-
-class Authority:
-    def __init__(self, folder):
-        self._ca, self._folder = trustme.CA(), folder
-        self.pem = folder / f"ca-{id(self)}.pem"
-        self._ca.cert_pem.write_to_path(self.pem)
-
-    def issue(self, host):
-        path = self._folder / f"{host}-{id(self)}.pem"
-        self._ca.issue_cert(host).private_key_and_cert_chain_pem.write_to_path(path)
-        return path
-
-    def context(self, purpose, identity=None):
-        context = ssl.create_default_context(purpose, cafile=self.pem)
-        if identity:
-            context.load_cert_chain(identity)
-        return context
 
 
 @pytest.fixture
