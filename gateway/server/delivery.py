@@ -14,7 +14,7 @@ from twisted.internet.threads import deferToThread
 from gateway.server import metrics
 from gateway.server.client import Client, ExchangeFailed
 from gateway.server.config import RouteConfig
-from gateway.server.large_bodies import whole_translation
+from gateway.server.large_frames import whole_translation
 from gateway.server.log import log, log_fault
 from gateway.server.outbox import write_file
 from gateway.server.pause import Pause

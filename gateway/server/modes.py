@@ -12,7 +12,7 @@ from gateway.mllp.policy import Verdict
 from gateway.server import metrics
 from gateway.server.client import Client, ExchangeFailed
 from gateway.server.intake import Intake, answer, take_in
-from gateway.server.large_bodies import is_large, store_in_parts
+from gateway.server.large_frames import is_large, store_in_steps
 from gateway.server.log import log, log_fault
 from gateway.server.route import Receiver, Route
 from gateway.server.store_process import StoreProcess
@@ -110,8 +110,8 @@ class Forward(Mode):
         arrival = Arrival(name, self._peer, time.time(), intake.digest, sent, entries, window)
         store = self._services.store
         try:
-            if any(map(is_large, entries)):
-                stored = await store_in_parts(store, arrival)
+            if is_large(arrival):
+                stored = await store_in_steps(store, arrival)
             else:
                 stored = await store.store(arrival)
         except StoreError:

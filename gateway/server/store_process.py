@@ -126,8 +126,10 @@ class StoreProcess:
     def _lost(self) -> None:
         unanswered, self._sent, self._link = self._sent, deque(), None
         if self._reactor.running:
+            error = StoreError("the store's process ended")
+            self.health.failed(error)
             for jobs in unanswered:
-                self._settle(jobs, StoreError("the store's process ended"))
+                self._settle(jobs, error)
 
     def _settle(self, jobs: _Jobs, answer: Answer) -> None:
         waiting = [*jobs.arrivals, *jobs.steps]

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 _ROWS_A_STATEMENT = 64
 _BYTES_A_STATEMENT = 1 << 22
+_Row = TypeVar("_Row", bound=Sequence[Any])
 
 
 class StoreError(Exception):
@@ -70,8 +71,8 @@ def insert(
     return returned
 
 
-def portions(rows: Iterable[Sequence[Any]]) -> Iterator[list[Sequence[Any]]]:
-    portion: list[Sequence[Any]] = []
+def portions(rows: Iterable[_Row]) -> Iterator[list[_Row]]:
+    portion: list[_Row] = []
     size = 0
     for row in rows:
         portion.append(row)

@@ -39,9 +39,12 @@ def test_it_is_kept_and_delivered_byte_for_byte(serve, receive, store_url):
 
 
 def test_each_message_of_a_batch_has_its_own_parts(serve):
-    running, sent = serve(), [report(size, control_id=size) for size in (2_200_000, 10, 1_500_000)]
+    running, sent = (
+        serve(),
+        [report(size, control_id=size) for size in (2_200_000, *range(150), 1_500_000)],
+    )
     assert msa(running.ask(b"".join(sent)))[0] == "AA"
-    assert running.delivered(3) == [gateway.translate(each).data for each in sent]
+    assert running.delivered(152) == [gateway.translate(each).data for each in sent]
     assert running.queue("show", "1", "--original").stdout == b"".join(sent)
 
 

@@ -3,8 +3,8 @@ from functools import partial
 
 import pytest
 
-from gateway.store import StoreError, operations, parts, queue
-from tests.support.store import arrival, gateway_on, run
+from gateway.store import StoreError, operations, parts, queue, staging
+from tests.support.store import arrival, delivered, gateway_on, run
 
 
 @pytest.fixture
@@ -68,3 +68,17 @@ def test_a_purge_counts_the_parts_in_its_step(store):
     for name in "AB":
         stored(store, begun(store, 16, range(1, 17)), name, "delivered")
     assert [run(store, queue.purge, 2) for _ in range(3)] == [1, 1, 0]
+
+
+def test_a_batch_is_not_stored_without_the_entries_that_went_ahead(store):
+    bare, entries = (
+        arrival("B")._replace(entries=()),
+        [*arrival("1").entries, *arrival("2").entries],
+    )
+    run(store, staging.gather, b"key", entries[1:])
+    with pytest.raises(StoreError, match="was replaced"):
+        run(store, staging.store, b"key", bare, 2)
+    for entry in entries:
+        run(store, staging.gather, b"key", [entry])
+    run(store, staging.store, b"key", bare, 2)
+    assert delivered(store) == ["1", "2"]

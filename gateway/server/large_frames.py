@@ -1,30 +1,37 @@
-"""Pass a large body to the store, and back, a part at a time; see `store.parts`."""
+"""Pass a large frame to the store, and back, in steps between which others get their turn."""
 
+import os
 from functools import partial
 from io import BytesIO
 
 from gateway.server.store_process import StoreProcess
-from gateway.store import StoreError, parts
-from gateway.store.database import Access
+from gateway.store import StoreError, parts, staging
+from gateway.store.database import Access, portions
 from gateway.store.queue import Arrival, Entry, Head, Stored
 
 
-def is_large(entry: Entry) -> bool:
-    return len(entry.original) > parts.SIZE or len(entry.translation) > parts.SIZE
+def is_large(arrival: Arrival) -> bool:
+    return (
+        sum([len(each.original) + len(each.translation) for each in arrival.entries]) > parts.SIZE
+    )
 
 
-async def store_in_parts(store: StoreProcess, arrival: Arrival) -> Stored:
+async def store_in_steps(store: StoreProcess, arrival: Arrival) -> Stored:
     """The last commit is synced, and with it those before. Raises StoreError."""
+    key = os.urandom(16)
     begun: list[parts.Bundle] = []
     try:
-        entries = [
-            await _with_starts(store, entry, begun) if is_large(entry) else entry
-            for entry in arrival.entries
-        ]
-        return await store.store(arrival._replace(entries=entries))
+        for some in portions(arrival.entries):
+            entries = [await _with_starts(store, entry, begun) for entry in some]
+            await store.run(Access.READ, partial(staging.gather, key=key, entries=entries))
+        bare, count = arrival._replace(entries=()), len(arrival.entries)
+        return await store.run(
+            Access.DURABLE, partial(staging.store, key=key, arrival=bare, count=count)
+        )
     finally:
-        # After a failure or a resend. If this fails too, a later purge sweeps up.
-        store.run(Access.WRITE, partial(parts.discard, bundles=begun)).addErrback(lambda _: None)
+        # If this fails too, a later purge sweeps the parts up.
+        cleared = store.run(Access.WRITE, partial(staging.clear, key=key, bundles=begun))
+        cleared.addErrback(lambda _: None)
 
 
 async def _with_starts(store: StoreProcess, entry: Entry, begun: list[parts.Bundle]) -> Entry:
