@@ -20,7 +20,9 @@ SAFE: dict[str, Any] = {
     "huge_tree": True,
 }
 # Writers that build a document in a string often declare UTF-16, and then save it as UTF-8.
-_SAYS_WIDE = re.compile(rb"""<\?xml[^>]{1,80}encoding\s*=\s*["'](?:utf-?(?:16|32)|unicode)""", re.I)
+_SAYS_WIDE = re.compile(
+    rb"""<\?xml\s+version\s*=\s*\S++\s+encoding\s*=\s*["'](?i:utf-?(?:16|32)|unicode)"""
+)
 _BAD_BYTES = "the bytes do not fit the encoding that the document declares, UTF-8 by default"
 _ENTITY = "an entity is used that the document does not define itself; no other file is opened"
 _CAUSES = {

@@ -4,55 +4,65 @@ So a lone sender waits for one commit, and many senders share it.
 """
 
 import pickle
-import select
 import socket
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from itertools import islice
-from multiprocessing.connection import Connection
-from typing import Any, NamedTuple
+from itertools import chain, islice
+from typing import Any
 
 from gateway.server.log import log_fault
 from gateway.store import Database, StoreError, queue
 from gateway.store.database import Access
 
-_MOST_REQUESTS = 64
+_READ_SIZE = 1 << 20
 
+Request = tuple[int, Sequence[queue.Arrival], Sequence[Callable[[Database], Any]]]
+"""The access; arrivals, which go in together with those of other requests; and other steps.
 
-class Request(NamedTuple):
-    access: Access
-    arrivals: Sequence[queue.Arrival]
-    """These go in together with those of other requests."""
-    steps: Sequence[Callable[[Database], Any]]
-
+Plain types, since each class in a pickle costs as much as a row.
+"""
 
 Answer = list[Any] | StoreError
 """A result for each arrival, and then for each step."""
 
 
+def packet(value: object) -> bytes:
+    data = pickle.dumps(value)
+    return len(data).to_bytes(4) + data
+
+
+def received(link: socket.socket) -> Iterator[list[Any]]:
+    """The values in the packets: each time, all that have come whole."""
+    buffer = bytearray()
+    while chunk := link.recv(_READ_SIZE):
+        buffer += chunk
+        values = []
+        while len(buffer) >= (end := 4 + int.from_bytes(buffer[:4])):
+            values.append(pickle.loads(buffer[4:end]))
+            del buffer[:end]
+        if values:
+            yield values
+
+
 def serve(link: socket.socket) -> None:
     """It is given the database, and then requests. Each commit sends a list of their answers."""
-    waiting = select.poll()
-    waiting.register(link, select.POLLIN)
-    with Connection(link.detach()) as gateway, closing(gateway.recv()) as database:
-        while True:
-            requests = [gateway.recv()]
-            while len(requests) < _MOST_REQUESTS and waiting.poll(0):
-                requests.append(gateway.recv())
-            gateway.send_bytes(pickle.dumps(_commit(database, requests)))
+    piles = received(link)
+    if not (pile := next(piles, None)):
+        return
+    database, *first = pile
+    with closing(database):
+        for requests in filter(None, chain([first], piles)):
+            link.sendall(packet(_commit(database, requests)))
 
 
 def _commit(database: Database, requests: list[Request]) -> list[Answer]:
     try:
-        with database.transaction(max(request.access for request in requests)):
-            arrivals = [arrival for request in requests for arrival in request.arrivals]
-            stored = iter(queue.store(database, arrivals) if arrivals else ())
+        with database.transaction(Access(max(access for access, _, _ in requests))):
+            together = [arrival for _, arrivals, _ in requests for arrival in arrivals]
+            stored = iter(queue.store(database, together) if together else ())
             return [
-                [
-                    *islice(stored, len(request.arrivals)),
-                    *(step(database) for step in request.steps),
-                ]
-                for request in requests
+                [*islice(stored, len(arrivals)), *(step(database) for step in steps)]
+                for _, arrivals, steps in requests
             ]
     except StoreError as error:
         return [error] * len(requests)

@@ -58,12 +58,17 @@ class Courier:
 
     async def run(self) -> None:
         attempt: Attempt | None = None
+        reported = None
         # Whoever restarts the gateway has probably mended something, so no back-off carries over.
         now = float("inf")
         while attempt or not self._is_stopping:
             work = partial(queue.next_round, route=self._route.name, attempt=attempt, now=now)
+            answer = self._store.run(Access.WRITE if attempt else Access.READ, work)
+            # While the store works; and once, however often recording fails.
+            if attempt and attempt is not reported:
+                self._report(reported := attempt)
             try:
-                leads, head = await self._store.run(Access.WRITE if attempt else Access.READ, work)
+                leads, head = await answer
                 attempt = None
             except StoreError:
                 leads, head = False, None
@@ -102,8 +107,11 @@ class Courier:
         except Exception as error:
             log_fault(error, route=self._route.name)
             attempt = self._again(head, "failed", "an internal error")
+        return attempt
+
+    def _report(self, attempt: Attempt) -> None:
         metrics.deliveries(self._route.name, attempt.outcome).inc()
-        fields = {"route": self._route.name, "id": head.id}
+        fields = {"route": self._route.name, "id": attempt.message_id}
         if attempt.outcome == "delivered":
             log("info", "delivered", **fields)
         else:
@@ -114,7 +122,6 @@ class Courier:
                 state=attempt.state,
                 cause=attempt.reason,
             )
-        return attempt
 
     async def _deliver(self, head: Head) -> Attempt:
         data = await whole_translation(self._store, head) if head.parts else head.translation

@@ -8,7 +8,6 @@ import pickle
 import socket
 from collections import deque
 from collections.abc import Callable
-from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
 from twisted.internet.defer import Deferred
@@ -18,7 +17,7 @@ from twisted.python.failure import Failure
 
 from gateway.server import committer
 from gateway.server.child import Child
-from gateway.server.committer import Answer, Request
+from gateway.server.committer import Answer, Request, packet, received
 from gateway.server.health import Health
 from gateway.server.wire import write_now
 from gateway.store import Database, StoreError, queue
@@ -55,11 +54,10 @@ class StoreProcess:
         """Before the reactor runs: wait for a first transaction. Raises StoreError."""
         try:
             child = self._child = Child(committer.serve)
-            with Connection(child.socket.dup().detach()) as link:
-                link.send(self._database)
-                link.send(Request(Access.DURABLE, (), [work]))
-                [answer] = link.recv()
-        except (EOFError, OSError) as error:
+            request: Request = (Access.DURABLE, (), [work])
+            child.socket.sendall(packet(self._database) + packet(request))
+            [[answer]] = next(received(child.socket))
+        except (StopIteration, OSError) as error:
             raise _cannot_start(error) from None
         self._adopt(child)
         if isinstance(answer, StoreError):
@@ -103,7 +101,8 @@ class StoreProcess:
             self._settle(jobs, _cannot_start(error))
             return
         self._sent.append(jobs)
-        link.send(Request(jobs.access, [*jobs.arrivals.values()], [*jobs.steps.values()]))
+        request: Request = (jobs.access.value, [*jobs.arrivals.values()], [*jobs.steps.values()])
+        link.send(request)
 
     def _adopt(self, child: Child) -> "_Link":
         link = _Link(self._answered, self._lost)
@@ -148,8 +147,6 @@ def _cannot_start(error: Exception) -> StoreError:
 
 
 class _Link(Int32StringReceiver):
-    """The framing of `multiprocessing.connection`."""
-
     MAX_LENGTH = 2**31
     transport: Any
 
@@ -157,8 +154,7 @@ class _Link(Int32StringReceiver):
         self._on_answers, self._on_loss = on_answers, on_loss
 
     def send(self, value: object) -> None:
-        data = pickle.dumps(value)
-        write_now(self.transport, len(data).to_bytes(4) + data)
+        write_now(self.transport, packet(value))
 
     def stringReceived(self, string: bytes) -> None:
         self._on_answers(pickle.loads(string))
