@@ -50,6 +50,8 @@ def main():
             print(
                 "| {} | {:,.0f} | {:,.0f} |".format(count, *map(median, zip(*rounds, strict=True)))
             )
+        with gateways(postgres, 1) as ((node,), _):
+            print(f"Resident when idle: {node.memory():.0f} MB")
         for blow in (signal.SIGKILL, signal.SIGSTOP):
             longest = max(take_over(postgres, blow) for _ in range(ROUNDS))
             print(f"Take-over after {blow.name}: {longest:.1f} s at most")

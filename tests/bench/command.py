@@ -42,16 +42,19 @@ def main():
             extra = seconds(HL7GW, "translate", path, times=15) - bare
             print(f"One small {name} file: {extra:.3f} s longer than python -c pass")
 
+        for name, times in {"adt": 800, "oru": 200, "hml": 100}.items():
+            (folder / f"{name}.hl7").write_bytes(b"".join(variants(f"{name}.hl7")) * times)
         messages = variants("oru.hl7")
-        (folder / "run.hl7").write_bytes(b"".join(messages) * 200)
         (folder / "files").mkdir()
         for number in range(6400):
             (folder / "files" / f"{number}.hl7").write_bytes(messages[number % len(messages)])
-        print("\n| oru.hl7 | --jobs 1 | --jobs 2 | times as fast |\n|---|---|---|---|")
+        print("\n| | --jobs 1 | --jobs 2 | times as fast |\n|---|---|---|---|")
         for label, source, output in (
-            ("12,800 in a file, to XML", "run.hl7", "run.xml"),
+            ("51,200 ADT in a file, to XML", "adt.hl7", "run.xml"),
+            ("6,400 ORU with HML in a file, to XML", "hml.hl7", "run.xml"),
+            ("12,800 ORU in a file, to XML", "oru.hl7", "run.xml"),
             ("and back", "run.xml", "back.hl7"),
-            ("6,400 files in a folder", "files", "out"),
+            ("6,400 ORU files in a folder", "files", "out"),
         ):
             command = (HL7GW, "translate", folder / source, "-o", folder / output, "--jobs")
             pairs = [[afresh(folder / output, *command, jobs) for jobs in "12"] for _ in range(7)]

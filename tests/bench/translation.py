@@ -1,5 +1,6 @@
 """`gateway.translate` beside other Python libraries, on one core."""
 
+import gc
 import itertools
 import random
 import re
@@ -40,6 +41,9 @@ def reshaped(name, count=3000):
 
 
 def rate(function, inputs):
+    # So that nobody pays for looking through the others' objects.
+    gc.collect()
+    gc.freeze()
     started, done = time.perf_counter(), 0
     while (elapsed := time.perf_counter() - started) < SECONDS_A_ROUND:
         function(next(inputs))
