@@ -26,7 +26,8 @@ from gateway.codec.xml_parser import Element
 
 # Numbered, since elements may stand in any order.
 _MARKED = re.compile(f"{MARKER}([0-9]+){MARKER}")
-_SEAM = "\0"
+# As long as the >< that it stands for, which makes replacing twice as fast.
+_SEAM = "\0\0"
 _ATTACHMENT = os.urandom(16).hex()
 _ED_DATA = etree.XPath(
     "OBX.5.LST/OBX.5/ED.5[not(*)] | v:OBX.5/v:ED.5[not(*)]", namespaces={"v": V2XML_NAMESPACE}
@@ -55,9 +56,9 @@ class ElementReader:
     def read(self, name: str, element: Element, max_size: int) -> str:
         """Raises Refusal or Unwritable. The element is of no further use."""
         is_ed = name == "OBX" and len(element) > 1 and element[1].text == "ED"
-        attachment = self._take_attachment(element) if is_ed else None
-        line = self._line(name, element, max_size)
-        return line.replace(_ATTACHMENT, attachment) if attachment else line
+        if is_ed and (attachment := self._take_attachment(element)):
+            return self._line(name, element, max_size).replace(_ATTACHMENT, attachment)
+        return self._line(name, element, max_size)
 
     def _take_attachment(self, obx: Element) -> str | None:
         """Writing a long value out again would cost as much as parsing it did."""
@@ -72,14 +73,14 @@ class ElementReader:
         xml = etree.tostring(element, encoding=str, with_tail=False)
         # Tags with nothing between them stay together, which makes far fewer parts.
         parts = xml.replace("><", _SEAM).replace(">", "<").split("<")
-        tags, texts = parts[1::2], parts[::2]
-        value_type = self._value_type(name, element, tags, texts) if name in VARYING else ""
+        tags = parts[1::2]
+        value_type = self._value_type(name, element, parts) if name in VARYING else ""
         key = (value_type, "<".join(tags))
         shape = self._shapes.get(key)
         if shape is None and key not in self._shapes and _can_recur(key[1]):
             shape = self._shapes.keep(key, self._shape(name, value_type, tags))
-        if shape is not None and not "".join(shape.indentation(texts)).strip(" \t\n"):
-            values = shape.values(texts)
+        if shape is not None and not "".join(shape.indentation(parts)).strip(" \t\n"):
+            values = shape.values(parts)
             joined = "".join(values)
             for char in self._special:
                 if char in joined:
@@ -90,12 +91,12 @@ class ElementReader:
                 return shape.template % values
         return self._translated(name, value_type, element, max_size).line
 
-    def _value_type(self, name: str, element: Element, tags: list[str], texts: list[str]) -> str:
-        tag = _NAMING_TAGS[name]
-        named = texts[2] if len(tags) > 2 and tags[1].endswith(_SEAM + tag) else ""
-        if named not in self._dialect.type_names:
-            named = first_text(field_of(element, tag))
-        return named if named in self._dialect.type_names else ""
+    def _value_type(self, name: str, element: Element, parts: list[str]) -> str:
+        tag, known = _NAMING_TAGS[name], self._dialect.type_names
+        if len(parts) > 5 and parts[4] in known and parts[3].endswith(_SEAM + tag):
+            return parts[4]
+        named = first_text(field_of(element, tag))
+        return named if named in known else ""
 
     def _escaped(self, plain: tuple[str, ...], joined: str, shape: _Shape) -> tuple[str, ...]:
         """If a value cannot be escaped, the direct way will say where."""
@@ -139,7 +140,7 @@ class ElementReader:
             _MARKED.sub("%s", reader.line.replace("%", "%%")),
             _picker(order),
             own_slots,
-            _picker(between),
+            _picker([*between, len(tags)]),
         )
 
     def _translated(
@@ -152,13 +153,14 @@ class ElementReader:
 
 def _can_recur(tags: str) -> bool:
     """A comment or an instruction may hold anything, even < and >."""
-    return len(tags) <= _MAX_TAGS and not re.search(f"[<{_SEAM}][!?]", tags)
+    return len(tags) <= _MAX_TAGS and not re.search(f"(?:<|{_SEAM})[!?]", tags)
 
 
 def _picker(indexes: list[int]) -> _Pick:
+    """For these texts, which are every other part."""
     if len(indexes) > 1:
-        return itemgetter(*indexes)
-    return lambda texts: (texts[indexes[0]],) if indexes else ()
+        return itemgetter(*(2 * index for index in indexes))
+    return lambda parts: (parts[2 * indexes[0]],) if indexes else ()
 
 
 element_reader = lru_cache(maxsize=16)(ElementReader)
