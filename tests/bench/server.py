@@ -3,8 +3,11 @@
 import contextlib
 import multiprocessing
 import tempfile
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from statistics import median
 
@@ -89,21 +92,30 @@ def send_large(running, large, expect):
 
 
 def latencies_beside(running, large, expect):
-    """Of small messages, one every 10 ms, counted from when each was due."""
+    """Of small messages, one every 10 ms on ten connections in turn, from when each was due."""
+
+    def converse(turn):
+        own, due = [], started + 0.01 * turn
+        with running.connect() as peer:
+            while not is_over.is_set():
+                time.sleep(max(due - time.perf_counter(), 0))
+                peer.socket.sendall(ADT.replace(b"RG000481", b"%d-%d" % (turn, len(own))))
+                assert expect in peer.read()
+                own.append(time.perf_counter() - due)
+                due += 0.1
+        return own
+
     sender = multiprocessing.get_context("fork").Process(
         target=send_large, args=(running, large, expect)
     )
     sender.start()
-    with running.connect() as quick:
-        latencies, due = [], time.perf_counter()
-        while sender.is_alive():
-            quick.socket.sendall(ADT.replace(b"RG000481", b"%d" % len(latencies)))
-            assert expect in quick.read()
-            latencies.append(time.perf_counter() - due)
-            due += 0.01
-            time.sleep(max(due - time.perf_counter(), 0))
+    started, is_over = time.perf_counter(), threading.Event()
+    with ThreadPoolExecutor(10) as pool:
+        conversations = pool.map(converse, range(10))
+        sender.join()
+        is_over.set()
+        latencies = sorted(chain.from_iterable(conversations))
     assert sender.exitcode == 0
-    latencies.sort()
     return latencies[int(len(latencies) * 0.99)] * 1000, latencies[-1] * 1000, len(latencies)
 
 
