@@ -52,7 +52,7 @@ class Peer:
         while (end := self._buffer.find(b"\x1c\r", searched)) < 0:
             searched = max(len(self._buffer) - 1, 0)
             try:
-                chunk = self.socket.recv(1 << 20)
+                chunk = self.socket.recv(1 << 16)
             except ConnectionError:
                 return None
             if not chunk:
