@@ -33,9 +33,9 @@ def packet(value: object) -> bytes:
 
 def received(link: socket.socket) -> Iterator[list[Any]]:
     """The values in the packets: each time, all that have come whole."""
-    buffer = bytearray()
-    while chunk := link.recv(_READ_SIZE):
-        buffer += chunk
+    buffer, chunk = bytearray(), memoryview(bytearray(_READ_SIZE))
+    while size := link.recv_into(chunk):
+        buffer += chunk[:size]
         values = []
         while len(buffer) >= (end := 4 + int.from_bytes(buffer[:4])):
             values.append(pickle.loads(buffer[4:end]))

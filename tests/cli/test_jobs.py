@@ -1,5 +1,6 @@
+import operator
 import os
-import time
+from functools import partial
 
 import pytest
 
@@ -7,16 +8,22 @@ from gateway.cli import SetupError
 from gateway.cli.jobs import Jobs
 
 
-def repeated(count):
-    time.sleep(0.01 * (count % 3))
-    return os.getpid(), Jobs.shared * count
+@pytest.fixture(autouse=True, params=["Linux", "elsewhere"])
+def system(request, monkeypatch):
+    if request.param == "elsewhere":
+        monkeypatch.delattr(os, "memfd_create", raising=False)
 
 
-def test_results_of_any_size_come_in_order_from_every_process():
+def test_results_of_any_size_come_in_order():
     counts = [5_000_000, 1, 0, 70_000, 2, 3, 4, 1_000_000, 5]
-    with Jobs(3, b"x") as jobs:
-        pids, results = zip(*jobs.map(repeated, counts), strict=True)
-    assert (results, len({*pids} - {os.getpid()})) == (tuple(b"x" * n for n in counts), 3)
+    with Jobs(3, None) as jobs:
+        assert [*jobs.map(bytes, counts)] == [*map(bytes, counts)]
+
+
+def test_other_processes_do_the_work_and_have_what_is_shared():
+    with Jobs(2, "outputs") as jobs:
+        pid, shared = jobs.map(operator.call, [os.getpid, partial(getattr, Jobs, "shared")])
+    assert (pid != os.getpid(), shared) == (True, "outputs")
 
 
 def test_only_a_few_items_are_taken_ahead_and_a_map_may_be_left():
