@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import chain
+from operator import sub
 from pathlib import Path
 from statistics import median
 
@@ -57,22 +58,33 @@ def paced(port, sink):
     return [count / (time.perf_counter() - started)]
 
 
+def ticks():
+    """Linux's count of the time that the cores worked, and that a hypervisor kept them waiting."""
+    user, nice, system, _, _, irq, softirq, stolen = map(
+        int, Path("/proc/stat").read_text().split()[1:9]
+    )
+    return user + nice + system + irq + softirq, stolen
+
+
 def compare(peer, connections, labels, measure):
     """Each turn is set against the mean of the peer's turns before and after it."""
-    theirs, ours = [rate(peer, connections)], []
+    before, theirs, ours = ticks(), [rate(peer, connections)], []
     for _ in range(ROUNDS):
         ours.append(measure())
         theirs.append(rate(peer, connections))
+    worked, stolen = map(sub, ticks(), before)
     for label, rates in zip(labels, zip(*ours, strict=True), strict=True):
         times = [2 * own / sum(theirs[n : n + 2]) for n, own in enumerate(rates)]
         print(
             f"| {label} | {median(rates):,.0f} | {median(theirs):,.0f} |"
-            f" {median(times):.1f} ({min(times):.1f} to {max(times):.1f}) |"
+            f" {median(times):.1f} ({min(times):.1f} to {max(times):.1f}) | {stolen / (worked + stolen):.0%} |"
         )
 
 
 def rates():
-    print("| adt.hl7 on loopback | a second | python-hl7 | times as many |\n|---|---|---|---|")
+    print(
+        "| adt.hl7 on loopback | a second | python-hl7 | times as many | stolen |\n|---|---|---|---|---|"
+    )
     with python_hl7() as peer:
         with gateway(mode="reply") as running:
             for count in (1, 16):
