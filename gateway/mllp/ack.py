@@ -42,21 +42,22 @@ def acknowledgement(
     header: Message, code: str, errors: Sequence[Finding], settings: Settings
 ) -> bytes:
     """The answer to the message with this `header`."""
-    delimiters = header.delimiters
-    theirs = header.header + [""] * 19
+    delimiters, field = header.delimiters, header.header_field
     _, event, structure = header.message_type
     msh = [
-        *("MSH", delimiters.declared, theirs[5], theirs[6], theirs[3], theirs[4]),
+        "MSH",
+        delimiters.declared,
+        *map(field, (5, 6, 3, 4)),
         time_stamp(),
         "",
         _joined(delimiters.component, "ACK", event, structure and "ACK"),
         new_control_id(),
-        theirs[11] or "P",
-        theirs[12] or "2.3.1",
+        field(11) or "P",
+        field(12) or "2.3.1",
         *[""] * 5,
-        theirs[18],
+        field(18),
     ]
-    segments = [msh, ["MSA", code, theirs[10]]]
+    segments = [msh, ["MSA", code, field(10)]]
     if errors:
         reason = f"{errors[0].location}: {errors[0].message}"
         segments[1].append(_text(reason, delimiters))

@@ -14,6 +14,7 @@ from gateway.mllp.framing import Frame
 from gateway.mllp.reply import Reply, read_reply
 from gateway.server import tls
 from gateway.server.address import Address
+from gateway.server.pause import Pause
 from gateway.server.wire import MllpProtocol
 from gateway.store.queue import label
 
@@ -36,7 +37,7 @@ class _Connection(MllpProtocol):
         super().__init__(clock, MAX_SIZE * XML_GROWTH if any_reply else MAX_SIZE)
         self._any_reply = any_reply
         self._waiting: Deferred[Reply] | None = None
-        self._sending: Deferred[None] | None = None
+        self._sending = Pause(clock)
         self._control_id = ""
         self._loss = ""
         self.used_ids: set[str] = set()
@@ -53,15 +54,18 @@ class _Connection(MllpProtocol):
         self.send(data)
         return self._waiting
 
-    def until_sent(self) -> Deferred[None]:
-        """Or until the connection is lost."""
-        self._sending = Deferred()
-        return self._sending
+    async def takes_all(self, seconds: float) -> bool:
+        """Wait while the peer is backed up. False if it still is, and has not hung up."""
+        if self._is_sending():
+            self._sending = Pause(self.clock)
+            await self._sending.wait(seconds)
+        return not self._is_sending()
+
+    def _is_sending(self) -> bool:
+        return self.is_backed_up and not self.closed.called
 
     def caught_up(self) -> None:
-        sending, self._sending = self._sending, None
-        if sending is not None:
-            sending.callback(None)
+        self._sending.interrupt()
 
     def frames_received(self, frames: list[Frame]) -> None:
         replies = [read_reply(frame.data) for frame in frames if not frame.fault]
@@ -147,14 +151,9 @@ class Client:
         timeout = self._timeout if wants_reply else min(self._timeout, SILENCE_SECONDS)
         answer = connection.ask(data, control_id)
         # Silence says nothing while the receiver has only part of the message.
-        if not wants_reply and connection.is_backed_up and not connection.closed.called:
-            try:
-                await connection.until_sent().addTimeout(self._timeout, self._reactor)
-            except defer.TimeoutError:
-                answer.addErrback(lambda _: None)
-                raise ExchangeFailed(
-                    f"did not take the message within {self._timeout:g} s"
-                ) from None
+        if not wants_reply and not await connection.takes_all(self._timeout):
+            answer.addErrback(lambda _: None)
+            raise ExchangeFailed(f"did not take the message within {self._timeout:g} s")
         try:
             return await answer.addTimeout(timeout, self._reactor)
         except defer.TimeoutError:

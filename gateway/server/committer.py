@@ -10,7 +10,7 @@ from contextlib import closing
 from itertools import chain, islice
 from typing import Any
 
-from gateway.server.log import log_fault
+from gateway.server.health import as_store_error
 from gateway.store import Database, StoreError, queue
 from gateway.store.database import Access
 
@@ -64,8 +64,5 @@ def _commit(database: Database, requests: list[Request]) -> list[Answer]:
                 [*islice(stored, len(arrivals)), *(step(database) for step in steps)]
                 for _, arrivals, steps in requests
             ]
-    except StoreError as error:
-        return [error] * len(requests)
     except Exception as error:
-        log_fault(error)
-        return [StoreError("an internal error")] * len(requests)
+        return [as_store_error(error)] * len(requests)

@@ -58,17 +58,12 @@ class Courier:
 
     async def run(self) -> None:
         attempt: Attempt | None = None
-        reported = None
         # Whoever restarts the gateway has probably mended something, so no back-off carries over.
         now = float("inf")
         while attempt or not self._is_stopping:
             work = partial(queue.next_round, route=self._route.name, attempt=attempt, now=now)
-            answer = self._store.run(Access.WRITE if attempt else Access.READ, work)
-            # While the store works; and once, however often recording fails.
-            if attempt and attempt is not reported:
-                self._report(reported := attempt)
             try:
-                leads, head = await answer
+                leads, head = await self._store.run(Access.WRITE if attempt else Access.READ, work)
                 attempt = None
             except StoreError:
                 leads, head = False, None
@@ -78,6 +73,7 @@ class Courier:
             self._is_backing_off = isinstance(head, float)
             if isinstance(head, Head):
                 attempt = await self._attempt(head)
+                self._report(attempt)
             else:
                 await self._pause.wait(
                     min(head - time.time(), POLL_SECONDS) if head else POLL_SECONDS

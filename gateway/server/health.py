@@ -1,8 +1,16 @@
 """Whether a connection to the store works. Each change is logged once."""
 
-from gateway.server.log import log
+from gateway.server.log import log, log_fault
 from gateway.store import StoreError
 from gateway.store.database import Access
+
+
+def as_store_error(error: Exception) -> StoreError:
+    """Anything else is a bug, which is logged, and whose own text may quote a message."""
+    if isinstance(error, StoreError):
+        return error
+    log_fault(error)
+    return StoreError("an internal error")
 
 
 class Health:

@@ -14,12 +14,6 @@ from gateway.store.search import Query
 from tests.support.store import arrival, delivered, gateway_on, run
 
 
-@pytest.fixture
-def store(store_url):
-    with gateway_on(store_url) as database:
-        yield database
-
-
 def test_bytes_and_text_come_back_as_they_went(store):
     data, text = bytes(range(256)) * 5000, "'?%s\\ é𝄞\0"
     finding = Finding("warning", "code", "PID[1]", text)

@@ -4,13 +4,7 @@ from functools import partial
 import pytest
 
 from gateway.store import StoreError, operations, parts, queue, staging
-from tests.support.store import arrival, delivered, gateway_on, run
-
-
-@pytest.fixture
-def store(store_url):
-    with gateway_on(store_url) as database:
-        yield database
+from tests.support.store import arrival, delivered, run
 
 
 def begun(store, count=3, added=(1, 2, 3)):

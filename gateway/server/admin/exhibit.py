@@ -29,12 +29,13 @@ _SEVERITIES = ("error", "warning", "info")
 def exhibit(
     original: bytes, translation: bytes, findings: list[Finding], settings: Settings
 ) -> str:
-    messages = [] if kind_at(original) else anatomy.messages_in(original, settings)
+    kind = kind_at(original)
+    messages = [] if kind else anatomy.messages_in(original, settings)
     findings = sorted(findings, key=lambda each: _SEVERITIES.index(each.severity))[:_MOST_ROWS]
     segments = list(anatomy.segments(messages, findings, settings))
     anchors = {each.anchor for each in segments}
     anchors |= {field.anchor for each in segments for field in each.fields}
-    documents = [original] if kind_at(original) == "hml" else []
+    documents = [original] if kind == "hml" else []
     documents += (
         payload.data
         for message in messages

@@ -7,9 +7,8 @@ from typing import Any, TypeVar
 
 from twisted.internet.defer import Deferred
 
-from gateway.server.health import Health
-from gateway.server.log import log_fault
-from gateway.store import Database, StoreError
+from gateway.server.health import Health, as_store_error
+from gateway.store import Database
 from gateway.store.database import Access
 
 _T = TypeVar("_T")
@@ -38,11 +37,9 @@ class StoreThread:
             with self._database.transaction(access):
                 result = work(self._database)
         except Exception as error:
-            if not isinstance(error, StoreError):
-                log_fault(error)
-                error = StoreError("an internal error")
-            self._health.failed(error)
-            self._reactor.callFromThread(done.errback, error)
+            failure = as_store_error(error)
+            self._health.failed(failure)
+            self._reactor.callFromThread(done.errback, failure)
         else:
             self._health.committed(access)
             self._reactor.callFromThread(done.callback, result)
