@@ -41,6 +41,11 @@ class PostgresServer:
         done = subprocess.run(command, cwd=self.folder, user=USER, capture_output=True, timeout=120)
         assert done.returncode == 0, done.stderr
 
+    def client(self, program, url, *arguments, stdin=b""):
+        """The output of pg_dump or psql."""
+        command = [self._programs / program, "--dbname", url, *arguments]
+        return subprocess.run(command, input=stdin, capture_output=True, check=True).stdout
+
     def start(self):
         self._run("pg_ctl", "start", "-l", "log", "-o", f"-h 127.0.0.1 -p {self.port} -k ''")
 
