@@ -291,7 +291,8 @@ def test_wrong_names_and_catalogues(catalogue, tmp_path):
 
 @needs_corpus
 def test_ipd_s_real_files(tmp_path):
-    hl7gw("imgt", "index", CORPUS / "imgt", cwd=tmp_path)
+    files = [path for path in corpus("imgt/*") if not path.name.startswith(("rel_", "hla_nom-"))]
+    assert hl7gw("imgt", "index", *files, cwd=tmp_path).returncode == 0
     listed = [
         line.split(",")[1]
         for line in (CORPUS / "imgt" / "Allelelist-3.58.0.txt").read_text().splitlines()[7:]
