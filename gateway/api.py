@@ -3,13 +3,13 @@
 from os import PathLike
 from pathlib import Path
 
-from gateway.codec import charsets
 from gateway.codec.findings import Finding, Refusal, has_errors
 from gateway.codec.limits import MAX_SIZE
 from gateway.codec.message import ENCODINGS, Encoding
+from gateway.codec.pipe import charsets
+from gateway.codec.reading import Source
 from gateway.codec.settings import Settings
-from gateway.codec.source import Source
-from gateway.codec.translator import Document, Result, into_document, outcomes, target
+from gateway.codec.writing import Document, Result, into_document, outcomes, target
 from gateway.payloads import handler
 
 

@@ -6,8 +6,8 @@ import click
 
 import dtdgen
 import hl7db
-from gateway.cli import options
-from gateway.cli.outputs import Outputs
+from gateway.cli.common import options
+from gateway.cli.common.outputs import Outputs
 from hl7db.syntax import segments_in
 
 

@@ -6,23 +6,24 @@ from typing import Any
 
 import click
 
-from gateway.cli import SetupError, options, tables
-from gateway.cli.documents import documents_in
-from gateway.cli.inputs import Input, inputs
-from gateway.cli.outputs import Outputs
-from gateway.cli.report import Report, printable
-from gateway.codec import charsets
+from gateway.cli import SetupError
+from gateway.cli.common import options, tables
+from gateway.cli.common.inputs import Input, inputs
+from gateway.cli.common.outputs import Outputs
+from gateway.cli.common.report import Report, printable
 from gateway.codec.findings import Finding, Refusal, has_errors, regraded
+from gateway.codec.pipe import charsets
 from gateway.codec.settings import Settings
 from gateway.payloads.document import Checks, Document
+from gateway.payloads.hml.checks.schema import version_of
 from gateway.payloads.hml.patients import Patient, read_patients
 from gateway.payloads.hml.samples import by_sample
-from gateway.payloads.hml.schema import version_of
 from gateway.payloads.hml.summary import COLUMNS, summary
 from gateway.payloads.hml.upgrade import upgrade as upgraded
 from gateway.payloads.hml.wrap import Addressing
 from gateway.payloads.hml.wrap import wrap as wrapped
 from gateway.payloads.kinds import KINDS, check_document
+from gateway.pipeline.documents import documents_in
 
 # With these, the result itself is in doubt.
 _FATAL = ("not-valid", "hml-namespace", "glstring-syntax")

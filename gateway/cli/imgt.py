@@ -6,14 +6,15 @@ from pathlib import Path
 
 import click
 
-from gateway.cli import SetupError, options, tables
-from gateway.cli.documents import catalogue_at
-from gateway.cli.inputs import inputs, progress
-from gateway.cli.outputs import Outputs
-from gateway.cli.report import printable
+from gateway.cli import SetupError
+from gateway.cli.common import options, tables
+from gateway.cli.common.inputs import inputs, progress
+from gateway.cli.common.outputs import Outputs
+from gateway.cli.common.report import printable
 from gateway.payloads.imgt.files import IpdError
 from gateway.payloads.imgt.index import build
 from gateway.payloads.imgt.lookup import look_up
+from gateway.pipeline.documents import catalogue_at
 
 _DEFAULT = "alleles.db"
 

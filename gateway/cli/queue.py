@@ -13,10 +13,11 @@ from typing import Any, TypeVar
 
 import click
 
-from gateway.cli import SetupError, options, tables
-from gateway.cli.inputs import progress
-from gateway.cli.report import counted, printable
-from gateway.codec.charsets import guess
+from gateway.cli import SetupError
+from gateway.cli.common import options, tables
+from gateway.cli.common.inputs import progress
+from gateway.cli.common.report import counted, printable
+from gateway.codec.pipe.charsets import guess
 from gateway.server.config import Config, ConfigError, load_config
 from gateway.store import Database, StoreError, operations
 from gateway.store.database import Access

@@ -8,16 +8,16 @@ from typing import Any
 import click
 from twisted.internet import task
 
-from gateway.cli import options
-from gateway.cli.inputs import Input, inputs
-from gateway.cli.report import Report, printable
+from gateway.cli.common import options
+from gateway.cli.common.inputs import Input, inputs
+from gateway.cli.common.report import Report, printable
 from gateway.codec.findings import Finding
 from gateway.codec.settings import Settings
 from gateway.mllp.outgoing import Outgoing, outgoing
-from gateway.server.address import Address
-from gateway.server.client import Client, ExchangeFailed
 from gateway.server.config import ClientTls, ConfigError
-from gateway.server.tls import client_options
+from gateway.server.network.address import Address
+from gateway.server.network.mllp_client import Client, ExchangeFailed
+from gateway.server.network.tls import client_options
 
 
 @click.command("send")

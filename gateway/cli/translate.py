@@ -6,15 +6,15 @@ from typing import Any
 
 import click
 
-from gateway.cli import options
-from gateway.cli.inputs import inputs, progress
-from gateway.cli.jobs import Jobs, cores
-from gateway.cli.outputs import Outputs
-from gateway.cli.report import Report
-from gateway.cli.translating import Plan, tasks_for, translated
+from gateway.cli.common import options
+from gateway.cli.common.inputs import inputs, progress
+from gateway.cli.common.jobs import Jobs, cores
+from gateway.cli.common.many_files import Plan, tasks_for, translated
+from gateway.cli.common.outputs import Outputs
+from gateway.cli.common.report import Report
 from gateway.codec.message import ENCODINGS, Encoding
 from gateway.codec.settings import Settings
-from gateway.codec.translator import Document
+from gateway.codec.writing import Document
 
 
 @click.command("translate")

@@ -6,15 +6,15 @@ from typing import Any
 
 import click
 
-from gateway.cli import options
-from gateway.cli.documents import catalogue_at, content_of
-from gateway.cli.inputs import inputs, progress
-from gateway.cli.report import Report
+from gateway.cli.common import options
+from gateway.cli.common.inputs import inputs, progress
+from gateway.cli.common.report import Report
 from gateway.codec.settings import Settings
 from gateway.codec.validation import validate
 from gateway.payloads.checking import check_payloads
 from gateway.payloads.document import Checks
 from gateway.payloads.kinds import check_bytes
+from gateway.pipeline.documents import catalogue_at, content_of
 
 
 @click.command("validate")

@@ -5,8 +5,8 @@ from collections import Counter
 from functools import cached_property
 from typing import Literal, Protocol
 
-from gateway.codec.delimiters import Delimiters
 from gateway.codec.findings import Finding, Severity
+from gateway.codec.pipe.delimiters import Delimiters
 
 Encoding = Literal["pipe", "lstgrp", "v2xml"]
 ENCODINGS: tuple[Encoding, ...] = ("pipe", "lstgrp", "v2xml")

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Sequence
 
-from gateway.codec import charsets, pipe_text
-from gateway.codec.delimiters import UNDECLARED, Delimiters
 from gateway.codec.findings import Finding
 from gateway.codec.message import Message
+from gateway.codec.pipe import charsets, pipe_text
+from gateway.codec.pipe.delimiters import UNDECLARED, Delimiters
 from gateway.codec.settings import Settings
 from gateway.codec.stamps import new_control_id, time_stamp
-from gateway.codec.translator import write
+from gateway.codec.writing import write
 from gateway.mllp.framing import END, START
 from hl7db.versions import nearest
 

@@ -3,12 +3,12 @@
 import re
 from contextlib import suppress
 
-from gateway.codec.delimiters import STANDARD
 from gateway.codec.dialects import V2XML_NAMESPACE
 from gateway.codec.findings import Refusal
 from gateway.codec.message import Encoding, Message
+from gateway.codec.pipe.delimiters import STANDARD
+from gateway.codec.reading import Source
 from gateway.codec.settings import Settings
-from gateway.codec.source import Source
 from gateway.mllp.framing import HEAD_SIZE
 
 _PIPE_HEADER = re.compile(rb"MSH[!-/:-@\[-`{-~][^\r\n]*")

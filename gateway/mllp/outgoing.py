@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from gateway.codec import charsets
-from gateway.codec.delimiters import STANDARD
 from gateway.codec.findings import Refusal
 from gateway.codec.limits import too_large
 from gateway.codec.message import BOUNDARIES
-from gateway.codec.pipe_reader import pipe_units
+from gateway.codec.pipe import charsets
+from gateway.codec.pipe.delimiters import STANDARD
+from gateway.codec.pipe.reader import pipe_units
+from gateway.codec.reading import Source
 from gateway.codec.settings import Settings
-from gateway.codec.source import Source
 from gateway.mllp.framing import END, fits_in_frame
 from gateway.mllp.header import salvage_header
 from gateway.mllp.policy import Verdict, code_for

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from gateway.codec.delimiters import STANDARD
-from gateway.codec.escapes import plain_text
 from gateway.codec.findings import Refusal
 from gateway.codec.message import Message
+from gateway.codec.pipe.delimiters import STANDARD
+from gateway.codec.pipe.escapes import plain_text
+from gateway.codec.reading import Source
 from gateway.codec.settings import Settings
-from gateway.codec.source import Source
 from gateway.mllp.policy import NEGATIVE, POSITIVE
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 from gateway.codec.message import Encoding, Message
 from gateway.codec.settings import Settings
-from gateway.codec.translator import Handler, Result
+from gateway.codec.writing import Handler, Result
 
 
 def handler(

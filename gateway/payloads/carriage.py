@@ -13,10 +13,10 @@ from contextlib import suppress
 from itertools import accumulate, groupby
 from typing import NamedTuple
 
-from gateway.codec import xml_parser
-from gateway.codec.escapes import plain_text
 from gateway.codec.findings import Finding, Refusal
+from gateway.codec.from_xml import xml_parser
 from gateway.codec.message import Message
+from gateway.codec.pipe.escapes import plain_text
 from gateway.payloads.kinds import MISCELLANY, ROOT, kind_at
 
 _CLOSING = re.compile(rb"</%s\s*>" % ROOT)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from lxml import etree
 
-from gateway.codec import xml_parser
 from gateway.codec.findings import Finding, Severity
-from gateway.codec.xml_parser import Element, local_name
+from gateway.codec.from_xml import xml_parser
+from gateway.codec.from_xml.xml_parser import Element, local_name
 
 
 class Checks(NamedTuple):

@@ -11,7 +11,7 @@ from lxml import etree
 
 from gateway.codec.findings import Refusal
 from gateway.codec.message import Message
-from gateway.codec.translator import Handler, Result
+from gateway.codec.writing import Handler, Result
 from gateway.payloads.carriage import Observation, Payload, find_payloads
 from gateway.payloads.document import Document
 

@@ -5,12 +5,12 @@ import re
 from collections.abc import Callable
 
 from gateway.codec.findings import Finding, Refusal
-from gateway.codec.source import wide_codec
-from gateway.codec.xml_parser import local_name
+from gateway.codec.from_xml.xml_parser import local_name
+from gateway.codec.reading import wide_codec
 from gateway.payloads.document import Checks, Document
 
 # Each module has `check(document, checks)`, which adds to the document's findings.
-KINDS = {"hml": "gateway.payloads.hml.check", "maml": "gateway.payloads.maml"}
+KINDS = {"hml": "gateway.payloads.hml.checks", "maml": "gateway.payloads.maml"}
 
 PROLOG_LIMIT = 64 * 1024
 MISCELLANY = rb"\s+|<!--.*?-->|<\?.*?\?>"

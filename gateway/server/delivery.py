@@ -12,14 +12,14 @@ from typing import Any, Literal
 from twisted.internet.threads import deferToThread
 
 from gateway.server import metrics
-from gateway.server.client import Client, ExchangeFailed
 from gateway.server.config import RouteConfig
-from gateway.server.large_frames import whole_translation
+from gateway.server.destinations.folder import write_file
 from gateway.server.log import log, log_fault
-from gateway.server.outbox import write_file
-from gateway.server.pause import Pause
+from gateway.server.network.mllp_client import Client, ExchangeFailed
+from gateway.server.processes.large_frames import whole_translation
+from gateway.server.processes.store import StoreProcess
 from gateway.server.route import Receiver, Route
-from gateway.server.store_process import StoreProcess
+from gateway.server.sleep import Pause
 from gateway.store import StoreError, queue
 from gateway.store.database import Access
 from gateway.store.queue import Attempt, Head

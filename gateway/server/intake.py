@@ -4,14 +4,14 @@ import hashlib
 import re
 from typing import Literal, NamedTuple
 
-from gateway.codec import charsets
-from gateway.codec.escapes import plain_text
 from gateway.codec.findings import Finding, Refusal, regraded
 from gateway.codec.limits import too_large
 from gateway.codec.message import SUFFIXES, Encoding, Message
+from gateway.codec.pipe import charsets
+from gateway.codec.pipe.escapes import plain_text
+from gateway.codec.reading import Source
 from gateway.codec.settings import Settings
-from gateway.codec.source import Source
-from gateway.codec.translator import (
+from gateway.codec.writing import (
     Document,
     Result,
     into_document,

@@ -10,13 +10,13 @@ from gateway.mllp.framing import Frame
 from gateway.mllp.header import salvage_header
 from gateway.mllp.policy import Verdict
 from gateway.server import metrics
-from gateway.server.client import Client, ExchangeFailed
 from gateway.server.intake import Intake, answer, take_in
-from gateway.server.large_frames import is_large, store_in_steps
 from gateway.server.log import log, log_fault
+from gateway.server.network.mllp_client import Client, ExchangeFailed
+from gateway.server.processes.large_frames import is_large, store_in_steps
+from gateway.server.processes.store import StoreProcess
+from gateway.server.processes.worker_pool import Workers
 from gateway.server.route import Receiver, Route
-from gateway.server.store_process import StoreProcess
-from gateway.server.workers import Workers
 from gateway.store import StoreError
 from gateway.store.queue import Arrival
 

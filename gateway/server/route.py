@@ -6,15 +6,15 @@ from collections import deque
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gateway.codec import charsets
 from gateway.codec.limits import MEGABYTE
+from gateway.codec.pipe import charsets
 from gateway.codec.settings import Settings
 from gateway.payloads.document import Checks
 from gateway.payloads.imgt.catalogue import open_catalogue
-from gateway.server import tls
-from gateway.server.address import Address
 from gateway.server.config import Config, ConfigError, RouteConfig
 from gateway.server.intake import Rules
+from gateway.server.network import tls
+from gateway.server.network.address import Address
 
 MINUTES = 60
 """How far back the console shows a route's rate."""

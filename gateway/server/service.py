@@ -14,18 +14,18 @@ from twisted.logger import ILogObserver, globalLogBeginner
 from zope.interface import provider
 
 from gateway.server import metrics
-from gateway.server.address import Address
 from gateway.server.admin import Admin
 from gateway.server.config import Config, ConfigError
 from gateway.server.delivery import Courier
-from gateway.server.listener import Listener
+from gateway.server.housekeeping import Upkeep
 from gateway.server.log import log, log_fault
 from gateway.server.modes import MODES, Services
-from gateway.server.pause import Pause
+from gateway.server.network.address import Address
+from gateway.server.processes.store import StoreProcess
+from gateway.server.processes.worker_pool import Workers
 from gateway.server.route import routes
-from gateway.server.store_process import StoreProcess
-from gateway.server.upkeep import Upkeep
-from gateway.server.workers import Workers
+from gateway.server.sleep import Pause
+from gateway.server.sources.mllp import Listener
 from gateway.store import queue
 from gateway.store.database import StoreAway
 

@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 from gateway.cli import SetupError
-from gateway.cli.jobs import Jobs
+from gateway.cli.common.jobs import Jobs
 
 
 @pytest.fixture(autouse=True, params=["Linux", "elsewhere"])

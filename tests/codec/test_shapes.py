@@ -6,7 +6,7 @@ import pytest
 
 import gateway
 from gateway.codec import shapes
-from gateway.codec.writer_shapes import LineWriter
+from gateway.codec.to_xml.line_shapes import LineWriter
 from tests.support import BENCH, EDGE
 from tests.support.messages import OBR, PID, message, obx, oru
 

@@ -4,9 +4,9 @@ import pytest
 from lxml import etree
 
 import gateway
-from gateway.codec.delimiters import STANDARD
+from gateway.codec.pipe.delimiters import STANDARD
+from gateway.codec.reading import Source
 from gateway.codec.settings import Settings
-from gateway.codec.source import Source
 from gateway.payloads.carriage import find_payloads
 from tests.support.hml import HML, carried, old_hml
 from tests.support.messages import OBR, PID, message, obx, oru, places, xml_message

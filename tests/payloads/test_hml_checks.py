@@ -5,8 +5,8 @@ import pytest
 from lxml import etree
 
 from gateway.payloads.document import Checks, Document
-from gateway.payloads.hml.grammars import GRAMMARS
-from gateway.payloads.hml.schema import check_grammar
+from gateway.payloads.hml.checks.grammars import GRAMMARS
+from gateway.payloads.hml.checks.schema import check_grammar
 from gateway.payloads.kinds import check_bytes
 from tests.support import CORPUS, corpus, name_of, needs_corpus
 from tests.support.hml import FULL, HML, gl, hml, old_hml, sample, verdicts

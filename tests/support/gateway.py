@@ -86,7 +86,7 @@ class RunningGateway:
 
     def children(self, job=""):
         """The ids of its processes; `job` is committer or worker."""
-        command = ["pgrep", "-P", str(self.process.pid), "-f", f"gateway.server.{job}"]
+        command = ["pgrep", "-P", str(self.process.pid), "-f", f"gateway.server.processes.{job}"]
         return [*map(int, subprocess.run(command, capture_output=True).stdout.split())]
 
     def memory(self, kind="VmRSS"):

@@ -5,11 +5,11 @@ from functools import partial
 
 from gateway.codec.findings import Finding, Severity
 from gateway.codec.message import Message
+from gateway.codec.reading import Source
 from gateway.codec.settings import Settings
-from gateway.codec.source import Source
-from gateway.codec.translator import Outcome, Result, outcomes
+from gateway.codec.to_xml.message_writer import write_xml
 from gateway.codec.validation.values import check_values
-from gateway.codec.xml_writer import write_xml
+from gateway.codec.writing import Outcome, Result, outcomes
 
 # The translator carries these with a warning, but the standard forbids them. It tells receivers
 # to ignore parts and Z-segments that they do not know, so those stay warnings.

@@ -12,12 +12,12 @@ from typing import Any
 from lxml import etree
 
 import dtdgen
-from gateway.codec import xml_parser
 from gateway.codec.dialects import V2XML_NAMESPACE, Dialect
 from gateway.codec.findings import Finding
+from gateway.codec.from_xml import xml_parser
 from gateway.codec.limits import XML_GROWTH
+from gateway.codec.reading import Source
 from gateway.codec.settings import Settings
-from gateway.codec.source import Source
 
 _DOCTYPE = re.compile(rb"<!DOCTYPE\s+(?!BATCH\b)")
 _QUOTED = re.compile(r'".*"', re.DOTALL)

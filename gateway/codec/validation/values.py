@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from functools import cache
 
 from gateway.codec.dialects import Dialect
-from gateway.codec.escapes import plain_text
+from gateway.codec.dialects.slots import Kind, Slot
 from gateway.codec.message import HEADERS, Message
-from gateway.codec.slots import Kind, Slot
+from gateway.codec.pipe.escapes import plain_text
 from gateway.codec.validation.formats import FORMATS
 from hl7db import versions
 from hl7db.extracts import VERSION, lengths

@@ -7,10 +7,10 @@ from copy import deepcopy
 
 from lxml import etree
 
-from gateway.codec.xml_parser import Element, local_name
+from gateway.codec.from_xml.xml_parser import Element, local_name
 from gateway.payloads.document import Document, children
+from gateway.payloads.hml.checks.rules import reference_id, references
 from gateway.payloads.hml.model import Sample, samples
-from gateway.payloads.hml.rules import reference_id, references
 
 _SHARED = ("property", "hmlid", "reporting-center")
 

@@ -9,11 +9,11 @@ from typing import Any
 from lxml import etree
 from lxml.builder import ElementMaker
 
-from gateway.codec.xml_parser import Element, local_name
+from gateway.codec.from_xml.xml_parser import Element, local_name
 from gateway.payloads.document import Document, children, iso_date, text_of
-from gateway.payloads.hml.grammars import GRAMMARS
+from gateway.payloads.hml.checks.grammars import GRAMMARS
+from gateway.payloads.hml.checks.rules import bases_of
 from gateway.payloads.hml.model import Call, assignment_calls, haploid_kind
-from gateway.payloads.hml.rules import bases_of
 from gateway.payloads.imgt.names import database_of
 
 _NAMESPACE = GRAMMARS["1.0.1"].namespace or ""

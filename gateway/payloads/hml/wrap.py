@@ -4,9 +4,9 @@ import base64
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gateway.codec import pipe_text
-from gateway.codec.delimiters import STANDARD
-from gateway.codec.escapes import FORBIDDEN
+from gateway.codec.pipe import pipe_text
+from gateway.codec.pipe.delimiters import STANDARD
+from gateway.codec.pipe.escapes import FORBIDDEN
 from gateway.codec.stamps import new_control_id, time_stamp
 from gateway.payloads.hml.model import Call, Sample
 from gateway.payloads.hml.patients import Patient

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from gateway.codec.findings import Refusal
-from gateway.codec.source import Source
+from gateway.codec.reading import Source
 
 _CHUNK = 1 << 20
 

@@ -6,7 +6,7 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.codec.charsets import guess
+from gateway.codec.pipe.charsets import guess
 from gateway.payloads.imgt.files import IpdError, members
 from gateway.payloads.imgt.flatfile import entries
 from gateway.payloads.imgt.lists import read_list

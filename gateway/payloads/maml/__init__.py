@@ -7,8 +7,8 @@ from pathlib import Path
 
 from lxml import etree
 
+from gateway.codec.from_xml.xml_parser import Element, local_name
 from gateway.codec.validation.doctype import without_values
-from gateway.codec.xml_parser import Element, local_name
 from gateway.payloads.document import Checks, Document, children, iso_date, text_of
 
 _LINK = re.compile(r"(\w+?)_ids?|(axis_key)")

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from gateway.server import tls
-from gateway.server.address import Address
 from gateway.server.admin.access import Gate
 from gateway.server.admin.console import Console
 from gateway.server.admin.monitoring import Monitoring
@@ -12,6 +10,8 @@ from gateway.server.admin.tokens import admin_token
 from gateway.server.admin.web import site
 from gateway.server.config import AdminConfig, Config
 from gateway.server.modes import Services
+from gateway.server.network import tls
+from gateway.server.network.address import Address
 from gateway.server.route import Route
 
 

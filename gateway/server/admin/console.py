@@ -8,12 +8,12 @@ from urllib.parse import urlencode
 
 from gateway.codec.findings import Refusal
 from gateway.codec.message import ENCODINGS
+from gateway.codec.reading import Source
 from gateway.codec.settings import Settings
-from gateway.codec.source import Source
 from gateway.payloads.document import Checks
 from gateway.server.admin import searches
 from gateway.server.admin.access import Gate, GuardedView
-from gateway.server.admin.exhibit import exhibit, readable, trial
+from gateway.server.admin.message_view import exhibit, readable, trial
 from gateway.server.admin.pages import Visitor, notice, page
 from gateway.server.admin.store_thread import StoreThread
 from gateway.server.admin.web import Call, Response, View, redirect

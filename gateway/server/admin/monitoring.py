@@ -7,7 +7,7 @@ import prometheus_client
 from gateway.server import metrics
 from gateway.server.admin.store_thread import StoreThread
 from gateway.server.admin.web import Call, Response
-from gateway.server.health import Health
+from gateway.server.processes.store_health import Health
 from gateway.store import StoreError, operations
 from gateway.store.database import Access
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from twisted.internet.defer import Deferred
 
-from gateway.server.health import Health, as_store_error
+from gateway.server.processes.store_health import Health, as_store_error
 from gateway.store import Database
 from gateway.store.database import Access
 

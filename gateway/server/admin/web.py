@@ -10,8 +10,8 @@ from twisted.web import http
 from twisted.web.resource import Resource
 from twisted.web.server import NOT_DONE_YET, Request, Site
 
-from gateway.server.address import Address
 from gateway.server.log import log_fault
+from gateway.server.network.address import Address
 
 MAX_BODY = 8 << 20
 _IDLE_SECONDS = 60

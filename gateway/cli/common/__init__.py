@@ -1,0 +1,1 @@
+"""What the commands share: their files, options and ways of printing."""

@@ -1,0 +1,64 @@
+"""Output files, which appear whole or not at all and never take an input's place."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from gateway.cli import SetupError
+from gateway.cli.common.inputs import Input
+
+
+class Outputs:
+    def __init__(self, inputs: Iterable[Input]) -> None:
+        self._inputs = {each.identity for each in inputs} - {None}
+        self._taken: set[str] = set()
+
+    def unused(self, stem: str) -> str:
+        """`stem`, numbered if this run has used it already, as for a.hl7 and a.txt."""
+        candidate, number = stem, 1
+        while candidate in self._taken:
+            number += 1
+            candidate = f"{stem}~{number}"
+        self._taken.add(candidate)
+        return candidate
+
+    @contextmanager
+    def open(self, path: Path | None) -> Iterator[BinaryIO]:
+        """Standard output for None. A file into which nothing is written is not made."""
+        if path is None:
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+        elif path.exists() and not path.is_file():
+            with path.open("wb") as device:
+                yield device
+        elif Input.at(str(path), "").identity in self._inputs:
+            raise SetupError(f"{path} is an input, and is not overwritten")
+        else:
+            with replacing(path.resolve()) as file:
+                yield file
+
+    def write(self, path: Path | None, data: bytes) -> None:
+        with self.open(path) as file:
+            file.write(data)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{os.urandom(6).hex()}.part")
+    try:
+        with partial.open("xb") as file:
+            with suppress(FileNotFoundError):
+                partial.chmod(path.stat().st_mode)
+            yield file
+            is_empty = not file.tell()
+        if not is_empty:
+            partial.replace(path)
+    except OSError as error:
+        error.filename = path
+        raise
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,124 @@
+"""The two XML dialects. They differ in tables only: the same reader and writer serve both."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+import dtdgen
+import hl7db
+from gateway.codec.dialects.grouping import Grammar
+from gateway.codec.dialects.slots import Slot, segment_slot
+from gateway.codec.message import BOUNDARIES, Encoding
+from hl7db import Database, Run, versions
+from hl7db.extracts import VERSION
+from hl7db.syntax import segments_in
+
+V2XML_NAMESPACE = "urn:hl7-org:v2xml"
+VARYING = {"OBX": (5, 2), "MFE": (4, 5)}
+"""By segment: the field whose type varies, and the field that names that type."""
+
+_MODELS: dict[Encoding, Callable[[str, Run], dtdgen.Particle]] = {
+    "lstgrp": dtdgen.lstgrp_model,
+    "v2xml": dtdgen.named_group_model,
+}
+
+
+class Dialect:
+    """One dialect's tables for one version, each compiled when it is first needed."""
+
+    def __init__(self, encoding: Encoding, database: Database) -> None:
+        self.encoding = encoding
+        self.database = database
+        self.has_dtd = encoding == "lstgrp"
+        self.segment_names = frozenset(database.segments)
+        self.body_segments = self.segment_names - BOUNDARIES
+        self.type_names = frozenset(database.types)
+        self._segments: dict[tuple[str, str], Slot] = {}
+        self._grammars: dict[str, Grammar] = {}
+
+    def segment(self, name: str, value_type: str = "") -> Slot:
+        """The slots of a segment; `value_type` is the type of its varying field."""
+        slot = self._segments.get((name, value_type))
+        if slot is not None:
+            return slot
+        if value_type and value_type not in self.database.types:
+            return self.segment(name)
+        if name not in self.segment_names:
+            slot = Slot(None, 0, name)
+            slot.defined = name in self._mentioned
+            return slot
+        fields = self.database.segments[name]
+        if value_type:
+            varying = (VARYING[name][0], "WILDCARD")
+            fields = tuple(
+                field._replace(type=value_type)
+                if (field.position, field.type) == varying
+                else field
+                for field in fields
+            )
+        slot = self._segments[name, value_type] = segment_slot(name, fields, self.database.types)
+        for field in slot.parts.values():
+            if field.repeats and self.has_dtd:
+                field.wrap_in_list()
+        return slot
+
+    def value_type(self, name: str, line: str, separator: str) -> str:
+        """The known type that a line gives its varying field, if it has one."""
+        naming = VARYING[name][1] if name in VARYING else 0
+        named = "".join(line.split(separator, naming + 1)[naming : naming + 1])
+        return named if naming and named in self.type_names else ""
+
+    def grammar(self, structure: str) -> Grammar:
+        grammar = self._grammars.get(structure)
+        if grammar is None:
+            model = _MODELS[self.encoding](structure, self.database.structures[structure])
+            grammar = self._grammars[structure] = Grammar(model)
+        return grammar
+
+    @cached_property
+    def reserved(self) -> frozenset[str]:
+        """Names that look like a segment's, but whose elements mean something else."""
+        types = self.database.types.values() if self.has_dtd else ()
+        names = {*self.database.structures, *(each.name for each in types if each.components)}
+        return frozenset(names - self.segment_names)
+
+    @cached_property
+    def _mentioned(self) -> frozenset[str]:
+        """The DTD declares every segment that a structure names, even one without fields."""
+        return frozenset().union(*map(segments_in, self.database.structures.values()))
+
+
+class Definitions:
+    """The dialects for one choice of `--db` and `--local`."""
+
+    def __init__(self, db: Path | None, local: Path | None) -> None:
+        self._db, self._local = db, local
+        self._v2xml: dict[str, Dialect] = {}
+        if db or local:
+            # The user's rows may be wrong, which should show before any message is read.
+            for structure in self.lstgrp.database.structures:
+                self.lstgrp.grammar(structure)
+
+    @cached_property
+    def lstgrp(self) -> Dialect:
+        return Dialect("lstgrp", hl7db.load(self._db, self._local))
+
+    def v2xml(self, version: str) -> Dialect:
+        version = versions.nearest(version)
+        if version not in self._v2xml:
+            database = versions.database(version)
+            if self._local:
+                database = hl7db.overlay(database, self._local, self.lstgrp.database.types)
+            self._v2xml[version] = Dialect("v2xml", database)
+        return self._v2xml[version]
+
+    def governing(self, version: str) -> Dialect:
+        """The definitions that a message of this version should follow."""
+        is_other = self._db is None and versions.nearest(version) != VERSION
+        return self.v2xml(version) if is_other else self.lstgrp
+
+    def dialect(self, encoding: Encoding, version: str) -> Dialect:
+        return self.v2xml(version) if encoding == "v2xml" else self.lstgrp
+
+
+definitions = lru_cache(maxsize=32)(Definitions)

@@ -1,0 +1,1 @@
+"""XML in any dialect as Messages."""

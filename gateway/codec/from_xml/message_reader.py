@@ -1,0 +1,85 @@
+"""The segment elements of one message as a Message."""
+
+import re
+
+from gateway.codec.dialects import V2XML_NAMESPACE, Dialect
+from gateway.codec.findings import Finding, Refusal
+from gateway.codec.from_xml.element_shapes import element_reader
+from gateway.codec.from_xml.value_reader import exact_text, field_of, first_text, is_verbatim
+from gateway.codec.from_xml.xml_parser import Element
+from gateway.codec.limits import too_large
+from gateway.codec.message import BOUNDARY, HEADERS, SEGMENT_NAME, UNPARSED, Encoding, Message
+from gateway.codec.pipe.delimiters import STANDARD, Delimiters, can_delimit, declared_by
+from gateway.codec.pipe.pipe_text import Unwritable
+from gateway.codec.settings import Settings
+
+_BOUNDARY = re.compile(f"[\x0b\x1c\ufeff]*{BOUNDARY}")
+_USUAL = (STANDARD.field, STANDARD.declared)
+_IN_V2XML = f"{{{V2XML_NAMESPACE}}}"
+
+
+def read_message(
+    segments: list[tuple[str, Element]], inherited: Delimiters, settings: Settings
+) -> Message:
+    """`segments` have their names with them."""
+    header, first = segments[0]
+    findings: list[Finding] = []
+    encoding: Encoding = "v2xml" if str(first.tag).startswith(_IN_V2XML) else "lstgrp"
+    delimiters = _delimiters(first, header, findings) if header in HEADERS else inherited
+    version = first_text(field_of(first, "MSH.12")) if encoding == "v2xml" else ""
+    dialect = settings.definitions.dialect(encoding, version)
+    read = element_reader(dialect, delimiters).read
+    lines: list[str] = []
+    room = settings.max_size
+    for name, element in segments:
+        try:
+            line = (
+                _unparsed(element, dialect, delimiters)
+                if name == UNPARSED
+                else read(name, element, settings.max_size)
+            )
+        except Unwritable as error:
+            position, cause = error.args
+            occurrence = 1 + sum(earlier == name for earlier, _ in segments[: len(lines)])
+            raise Refusal(
+                "unwritable", f"{name}[{occurrence}]-{position + 2 * (name in HEADERS)}", cause
+            ) from None
+        if not lines and name in HEADERS:
+            line = f"{name}{delimiters.field}{delimiters.declared}{line[3:]}"
+        lines.append(line)
+        room -= len(line) + 1
+        if room < 0:
+            raise too_large(f"line {first.sourceline}", settings.max_size)
+    message = Message(lines, delimiters, encoding)
+    message.findings += findings
+    return message
+
+
+def _delimiters(header: Element, name: str, findings: list[Finding]) -> Delimiters:
+    one, two = field_of(header, f"{name}.1"), field_of(header, f"{name}.2")
+    field = "" if one is None else exact_text(one).strip()
+    declared = "" if two is None else exact_text(two)
+    if not can_delimit(field) or not field.isascii():
+        cause = "is not a field separator; | is used"
+        findings.append(Finding("warning", "bad-delimiters", f"{name}[1]-1", cause))
+        field = STANDARD.field
+    if (field, declared) == _USUAL:
+        return STANDARD
+    if two is not None and is_verbatim(two) and not set(declared) & {field, "\r", "\n"}:
+        return declared_by(field, declared)
+    delimiters = declared_by(field, declared.strip())
+    if delimiters.sound:
+        return delimiters
+    cause = "cannot be the encoding characters; the standard ones, |^~\\&, are used"
+    findings.append(Finding("warning", "bad-delimiters", f"{name}[1]-2", cause))
+    return STANDARD
+
+
+def _unparsed(element: Element, dialect: Dialect, delimiters: Delimiters) -> str:
+    line = exact_text(element)
+    name = line.lstrip("\x0b\x1c")[:4].removesuffix(delimiters.field)
+    as_segment = SEGMENT_NAME.fullmatch(name) and name not in dialect.reserved | HEADERS
+    if as_segment or _BOUNDARY.match(line) or "\r" in line or "\n" in line:
+        cause = f"{UNPARSED} holds a segment or a line break, and would break out of its place"
+        raise Refusal("unsafe-verbatim", f"line {element.sourceline}", cause)
+    return line

@@ -1,0 +1,1 @@
+"""Pipe text: lines, delimiters, escapes, character sets and batch envelopes."""

@@ -1,0 +1,49 @@
+"""Keep track of a batch: which message this is, whose delimiters hold, and the trailers' counts."""
+
+from gateway.codec.message import Message, Unit
+from gateway.codec.pipe.delimiters import STANDARD, Delimiters
+
+_HEADER_OF = {"BTS": "BHS", "FTS": "FHS"}
+
+
+class Envelope:
+    def __init__(self) -> None:
+        self.messages = 0
+        self._in_batch = 0
+        self._batches = 0
+        self._batch_is_open = False
+        self._delimiters: dict[str, Delimiters] = {}
+        self._latest = STANDARD
+
+    def enter(self, name: str, count: int = 1) -> None:
+        """Count a unit, or `count` messages."""
+        if name == "FHS":
+            self._batches, self._batch_is_open = 0, False
+        elif name == "BHS" or (name in ("MSH", "BTS") and not self._batch_is_open):
+            # Both BHS and BTS are optional, so a batch may begin with neither.
+            self._batches += 1
+            self._in_batch, self._batch_is_open = 0, True
+        if name in _HEADER_OF:
+            self._batch_is_open = False
+        if name == "MSH":
+            self.messages += count
+            self._in_batch += count
+
+    def read(self, unit: Unit) -> Message:
+        """A trailer has the delimiters of its header, or else the last that were seen."""
+        message = unit.read(self._delimiters.get(_HEADER_OF.get(unit.name, ""), self._latest))
+        self._delimiters[unit.name] = self._latest = message.delimiters
+        self._check_count(message)
+        return message
+
+    def _check_count(self, trailer: Message) -> None:
+        name = trailer.header[0]
+        stated = trailer.header_field(1).strip()
+        if name not in _HEADER_OF or stated in ("", '""'):
+            return
+        found, subject = (
+            (self._in_batch, "Batch Message") if name == "BTS" else (self._batches, "File Batch")
+        )
+        if stated.lstrip("0") != str(found).lstrip("0"):
+            cause = f"{subject} Count should be {found}, which is how many were found"
+            trailer.report("wrong-count", f"{name}[1]-1", cause)

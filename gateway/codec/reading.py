@@ -1,0 +1,122 @@
+"""Find out what a stream of bytes holds, and hand it to the reader for that encoding."""
+
+import codecs
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from itertools import chain
+
+from gateway.codec.findings import Refusal
+from gateway.codec.limits import too_large
+from gateway.codec.message import Unit
+from gateway.codec.pipe.reader import pipe_units
+from gateway.codec.settings import Settings
+
+_LEADING = b" \t\r\n\x0b\x1c"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Without a mark, the zero bytes among the first four tell, since both encodings start in ASCII.
+_ZEROS = {
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+}
+
+
+class Source:
+    """The start of an input, looked at. Wide text is turned into UTF-8 as it is read."""
+
+    def __init__(self, chunks: Iterable[bytes], is_unicode: bool = False) -> None:
+        rest = iter(chunks)
+        head = _at_least(4, b"", rest)
+        if wide := wide_codec(head):
+            rest = _as_utf8(chain([head], rest), wide)
+            head = b""
+        self.first_line = 1
+        while True:
+            head = _at_least(8, head, rest)
+            start = head.lstrip(_LEADING)
+            if len(start) < len(head):
+                self.first_line += line_ends(head[: len(head) - len(start)])
+            elif start.startswith(codecs.BOM_UTF8):
+                start, is_unicode = start[3:], True
+            else:
+                break
+            head = start
+        if not head:
+            raise Refusal("not-hl7", "line 1", "the input is empty")
+        self.chunks: Iterator[bytes] = chain([head], rest)
+        self.is_xml = head.startswith(b"<")
+        self.is_unicode = is_unicode or wide is not None
+        """The bytes are UTF-8, whatever a label inside them says."""
+
+    @classmethod
+    def of(cls, data: bytes | str) -> "Source":
+        if not isinstance(data, str):
+            return cls([bytes(data)])
+        try:
+            return cls([data.encode()], is_unicode=True)
+        except UnicodeEncodeError as error:
+            place = f"character {error.start + 1}"
+            raise Refusal("charset-mismatch", place, "a lone surrogate is not text") from None
+
+    def whole(self, limit: int) -> bytes:
+        """All the bytes at once. They can still be read afterwards."""
+        data = read_all(self.chunks, limit)
+        self.chunks = iter([data])
+        return data
+
+    def units(self, settings: Settings) -> Iterator[Unit]:
+        if not self.is_xml:
+            return pipe_units(self.chunks, self.first_line, self.is_unicode, settings)
+        return _xml_reader()(self.chunks, self.is_unicode, settings)
+
+
+@cache
+def _xml_reader() -> Callable[[Iterable[bytes], bool, Settings], Iterator[Unit]]:
+    """Only XML input needs lxml, which is slow to import."""
+    from gateway.codec.from_xml.document_reader import xml_units
+
+    return xml_units
+
+
+def read_all(chunks: Iterable[bytes], limit: int) -> bytes:
+    pieces, size = [], 0
+    for chunk in chunks:
+        pieces.append(chunk)
+        size += len(chunk)
+        if size > limit:
+            raise too_large("line 1", limit)
+    return b"".join(pieces)
+
+
+def _at_least(size: int, head: bytes, rest: Iterator[bytes]) -> bytes:
+    while len(head) < size and (chunk := next(rest, None)) is not None:
+        head += chunk
+    return head
+
+
+def line_ends(data: bytes) -> int:
+    if b"\n" not in data:
+        return data.count(b"\r")
+    return data.count(b"\r") + data.count(b"\n") - data.count(b"\r\n")
+
+
+def wide_codec(head: bytes) -> str | None:
+    if head[:1] not in b"\xff\xfe\0" and head[1:2] != b"\0":
+        return None
+    marked = (codec for mark, codec in _MARKS.items() if head.startswith(mark))
+    return next(marked, None) or _ZEROS.get(tuple(byte == 0 for byte in head[:4]))  # type: ignore[arg-type]
+
+
+def _as_utf8(chunks: Iterator[bytes], codec: str) -> Iterator[bytes]:
+    try:
+        for text in codecs.iterdecode(chunks, codec):
+            yield text.encode()
+    except UnicodeError:
+        cause = f"the input starts as {codec}, but is cut short or goes on as something else"
+        raise Refusal("charset-mismatch", "input", cause) from None

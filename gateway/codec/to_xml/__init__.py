@@ -1,0 +1,1 @@
+"""A Message as XML, in any dialect."""

@@ -1,0 +1,142 @@
+"""A message as XML: its structure, the wrappers round its segments, and its DOCTYPE."""
+
+import re
+from collections.abc import Sequence
+
+from dtdgen import MAIN_DTD, Particle
+from gateway.codec.dialects import V2XML_NAMESPACE, Dialect
+from gateway.codec.dialects.grouping import Grammar, Move
+from gateway.codec.limits import too_many_parts
+from gateway.codec.message import UNPARSED, Message
+from gateway.codec.to_xml.line_shapes import line_writer
+from gateway.codec.to_xml.segment_writer import TooManyParts
+from gateway.codec.to_xml.subset import Subset
+
+DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
+NAMESPACE = f' xmlns="{V2XML_NAMESPACE}"'
+_STRUCTURE_NAME = re.compile("[A-Z][A-Z0-9]{2}_[A-Za-z0-9_]{1,20}")
+_VERSION = re.compile(r"[0-9.]{1,8}")
+_FLAT = Move(())
+_END = Move(None)
+
+
+def write_xml(message: Message, dialect: Dialect, standalone: bool) -> list[bytes]:
+    """The pieces of a document, of which the first is its prolog. A part of a batch has none."""
+    names = _names(message, dialect)
+    root, grammar = _structure(message, dialect) if names[0] == "MSH" else ("", None)
+    moves = grammar.place(names) if grammar else [*[_FLAT] * len(names), _END]
+    namespace = NAMESPACE if standalone and not dialect.has_dtd else ""
+    out = [b"", f"<{root}{namespace}>".encode() if root else b""]
+    write = line_writer(dialect, message.delimiters, message.codec).write
+    subsets: dict[Subset, None] = {}
+    strays = False
+    for index, (name, line, move) in enumerate(zip(names, message.lines, moves, strict=False)):
+        if grammar is None:
+            _report_flat(message, index, name, root)
+        elif move.cost:
+            strays = True
+            _report_move(message, grammar, names, index, move)
+        out.append(move.tags)
+        try:
+            departures = write(name, line, out)
+        except TooManyParts:
+            raise too_many_parts(message.place(index)) from None
+        if departures:
+            subsets[departures.subset] = None
+            for code, position, repeat, path, text in departures.remarks:
+                message.report(code, message.field_place(index, position, repeat) + path, text)
+    if grammar and moves[-1].cost:
+        strays = True
+        _report_move(message, grammar, names, len(names), moves[-1])
+    out += moves[-1].tags, f"</{root}>\n".encode() if root else b"\n"
+
+    if standalone and dialect.has_dtd:
+        internal = ""
+        if strays or grammar is None or any(subsets):
+            subset = Subset.of(subsets)
+            if grammar:
+                subset.add_moves(grammar, names, moves)
+            else:
+                subset.add_flat_root(root, names)
+            internal = " [\n{}\n]".format("\n".join(subset.lines(dialect.database)))
+        out[0] = f'{DECLARATION}<!DOCTYPE {root} SYSTEM "{MAIN_DTD}"{internal}>\n'.encode()
+    elif standalone:
+        out[0] = DECLARATION.encode()
+    return out
+
+
+def _names(message: Message, dialect: Dialect) -> list[str]:
+    separator = message.delimiters.field
+    names = [line[:4].removesuffix(separator) for line in message.lines]
+    if not dialect.body_segments.issuperset(names[1:]):
+        for index, name in enumerate(names):
+            if not message.segment_name(index) or name in dialect.reserved:
+                names[index] = UNPARSED
+    return names
+
+
+def _structure(message: Message, dialect: Dialect) -> tuple[str, Grammar | None]:
+    """The root element's name, and the grammar unless the structure is unknown."""
+    version, used = message.version, dialect.database.version
+    if version and version != used:
+        subject = f"version {version}" if _VERSION.fullmatch(version) else "this version"
+        cause = f"{subject} is handled with the definitions of {used}"
+        message.report("other-version", "MSH[1]-12", cause, "info")
+    message_type, event, declared = message.message_type
+    root = dialect.database.structure_of(message_type, event, declared)
+    if root is None:
+        name = declared or f"{message_type}_{event}"
+        root = name if _STRUCTURE_NAME.fullmatch(name) else "UNKNOWN"
+        subject = "Message Type names no" if root == "UNKNOWN" else f"{root} is not a"
+        cause = f"{subject} structure of version {used}; the segments are not grouped"
+        message.report("unknown-structure", "MSH[1]-9", cause)
+        return root, None
+    if declared and declared != root:
+        cause = f"{declared} is not a structure in version {used}; {root} is used"
+        message.report("other-structure", "MSH[1]-9.3", cause, "info")
+    return root, dialect.grammar(root)
+
+
+def _report_flat(message: Message, index: int, name: str, root: str) -> None:
+    if index and (not root or name == UNPARSED):
+        _report_unexpected(message, index, name, "a batch's envelope")
+
+
+def _report_move(
+    message: Message, grammar: Grammar, names: Sequence[str], index: int, move: Move
+) -> None:
+    structure = grammar.model.name
+    if not move.expected:
+        _report_unexpected(message, index, names[index], structure, names[index] in grammar.names)
+    side, neighbour = ("before", index) if index < len(names) else ("after", index - 1)
+    for path in move.missing:
+        required = _first_required(grammar.particle(path))
+        cause = f"{structure} requires {required} {side} this segment"
+        message.report("missing-segment", message.place(neighbour), cause)
+
+
+def _report_unexpected(
+    message: Message, index: int, name: str, owner: str, elsewhere: bool = False
+) -> None:
+    if name == UNPARSED:
+        code = "stray-line"
+        cause = "the line is not a segment; a line break inside a field needs an escape"
+    elif elsewhere:
+        code, cause = (
+            "unexpected-segment",
+            f"{owner} does not allow {name} after {message.place(index - 1)}",
+        )
+    else:
+        code = "local-segment" if name.startswith("Z") else "unexpected-segment"
+        cause = f"{name} is not a segment of {owner}"
+    message.report(code, message.place(index), cause)
+
+
+def _first_required(particle: Particle) -> str:
+    """The segment that a particle cannot do without, or nothing."""
+    if particle.optional:
+        return ""
+    if not particle.items:
+        return particle.name
+    names = filter(None, map(_first_required, particle.items))
+    return " or ".join(names) if particle.choice else next(names, "")

@@ -1,0 +1,152 @@
+"""One pipe line as XML, with what it departs in. `writer_shapes` remembers the outcome."""
+
+from typing import NamedTuple
+
+from gateway.codec.dialects.slots import Kind, Slot
+from gateway.codec.limits import MAX_POSITION
+from gateway.codec.message import HEADERS, UNPARSED
+from gateway.codec.pipe.escapes import Unescaper, exact_xml
+from gateway.codec.to_xml.subset import Subset
+
+# The DTD requires these, as HL7's database does, but the standard's text makes them conditional.
+_CONDITIONAL = ("OBX.2", "OBX.4")
+_VERBATIM = ' Verbatim="true">'
+_FAULTS = {
+    "unescaped-delimiter": "has no parts, but holds a separator; a literal one needs an escape",
+    "control-character": "holds a control character, which XML cannot; it is written as an escape",
+    "bad-escape": "holds an escape character that starts no known sequence; write it as \\E\\",
+    "verbatim-value": "holds an escape that has no form as plain text; the value is kept verbatim",
+}
+
+
+class Remark(NamedTuple):
+    """A finding that does not know yet which segment it is about."""
+
+    code: str
+    position: int
+    repeat: int
+    path: str
+    text: str
+
+
+class TooManyParts(Exception):
+    pass
+
+
+class SegmentWriter:
+    def __init__(self, line: str, segment: Slot, escapes: Unescaper, version: str) -> None:
+        self._escapes, self._version = escapes, version
+        self._delimiters = escapes.delimiters
+        self._separators = self._delimiters.component + self._delimiters.subcomponent
+        self._position, self._repeat = 0, 1
+        self._out: list[str] = []
+        self.remarks: list[Remark] = []
+        self.subset = Subset()
+        self.leaves: list[tuple[Slot, str]] = []
+        """Each value that was written as text, and where."""
+        if segment.name == UNPARSED:
+            self._text(segment, exact_xml(line), verbatim=True)
+        else:
+            self._segment(segment, line)
+        self.xml = "".join(self._out)
+
+    def _segment(self, segment: Slot, line: str) -> None:
+        separator = self._delimiters.field
+        values = line.rstrip(separator).split(separator, MAX_POSITION + 1)[1:]
+        if len(values) + (segment.name in HEADERS) > MAX_POSITION:
+            raise TooManyParts
+        if not segment.defined:
+            self.subset.add_segment(segment)
+        first = 1
+        if segment.name in HEADERS:
+            self._delimiter_fields(segment)
+            first, values = 3, values[1:]
+        for position, value in enumerate(values, first):
+            if value or position in segment.needed:
+                self._field(segment, segment.part(position), value)
+        for position in segment.needed:
+            if position >= first + len(values):
+                self._field(segment, segment.part(position), "")
+        self._out = [segment.open, *self._out, segment.close] if self._out else [segment.empty]
+
+    def _delimiter_fields(self, segment: Slot) -> None:
+        delimiters = self._delimiters
+        for position, text in enumerate((delimiters.field, delimiters.declared), 1):
+            slot = segment.part(position)
+            if not slot.defined:
+                self.subset.add_part(segment, slot)
+            # The mark tells a reader that this MSH-2 is no misprint, and must come back as it is.
+            self._text(slot, exact_xml(text), verbatim=position == 2 and not delimiters.sound)
+
+    def _field(self, segment: Slot, slot: Slot, value: str) -> None:
+        self._position, self._repeat = slot.position, 1
+        repeats = value.split(self._delimiters.repeat)
+        while repeats and not repeats[-1].strip(self._separators):
+            repeats.pop()
+        if not repeats:
+            if not slot.required:
+                return
+            repeats = [""]
+            if slot.name not in _CONDITIONAL:
+                self._remark("missing-field", slot, f"{slot.title} is required, but empty")
+        if not slot.defined:
+            self._undefined(segment, slot, "extra-field")
+        if len(repeats) > 1 and not slot.repeats:
+            self.subset.add_repeat(segment, slot)
+            if slot.defined:
+                cause = f"{slot.title} may not repeat, but has {len(repeats)} values"
+                self._remark("repeated-field", slot, cause)
+        self._out.append(slot.list_open)
+        for self._repeat, one in enumerate(repeats, 1):
+            if one.strip(self._separators):
+                self._value(slot, one)
+            else:
+                self._out.append(slot.empty)
+        self._out.append(slot.list_close)
+
+    def _value(self, slot: Slot, value: str) -> None:
+        has_parts = slot.kind is Kind.COMPOSITE
+        if slot.kind is Kind.OPEN:
+            value = value.rstrip(self._separators)
+            has_parts = self._separators[0] in value or self._separators[1] in value
+            if has_parts and slot.defined:
+                cause = f"{slot.title} has parts, but no known type; they are named by position"
+                self._remark("untyped-value", slot, cause)
+        if not has_parts:
+            self._leaf(slot, value)
+            return
+        self._out.append(slot.open)
+        parts = value.split(self._delimiters.between_parts(slot.depth), MAX_POSITION)
+        if len(parts) > MAX_POSITION and parts[-1].strip(self._separators):
+            raise TooManyParts
+        for position, text in enumerate(parts, 1):
+            if text.strip(self._separators):
+                part = slot.part(position)
+                if not part.defined:
+                    self._undefined(slot, part, "extra-component")
+                self._value(part, text)
+        self._out.append(slot.close)
+
+    def _leaf(self, slot: Slot, value: str) -> None:
+        self.leaves.append((slot, value))
+        xml, verbatim, fault = self._escapes.content(value, slot.kind, slot.depth)
+        if fault:
+            self._remark(fault, slot, f"{slot.title} {_FAULTS[fault]}")
+        self._text(slot, xml, verbatim)
+
+    def _text(self, slot: Slot, xml: str, verbatim: bool) -> None:
+        if not slot.defined:
+            self.subset.add_text(slot.name)
+        if verbatim:
+            self.subset.add_verbatim(slot.name)
+        self._out += f"<{slot.name}{_VERBATIM}" if verbatim else slot.open, xml, slot.close
+
+    def _undefined(self, parent: Slot, slot: Slot, code: str) -> None:
+        self.subset.add_part(parent, slot)
+        # What lies inside something undefined was reported with it.
+        if parent.parts:
+            cause = f"{parent.title} has no position {slot.position} in version {self._version}"
+            self._remark(code, slot, cause)
+
+    def _remark(self, code: str, slot: Slot, text: str) -> None:
+        self.remarks.append(Remark(code, self._position, self._repeat, slot.path, text))

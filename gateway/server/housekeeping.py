@@ -1,0 +1,56 @@
+"""The store's upkeep: watching over it, and purging what is old."""
+
+import time
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from gateway.server.log import log
+from gateway.server.processes.store import StoreProcess
+from gateway.server.sleep import Pause
+from gateway.store import StoreError, queue
+from gateway.store.database import Access
+
+_ROUND_SECONDS = 1
+_PURGE_SECONDS = 600
+# A nearly full disk may take a few bytes, and still no message.
+_PROBE_BYTES = 256 * 1024
+
+
+class Upkeep:
+    def __init__(
+        self, clock: Any, store: StoreProcess, keep_seconds: float, routes: list[str]
+    ) -> None:
+        self._store, self._keep_seconds, self._routes = store, keep_seconds, routes
+        self._pause = Pause(clock)
+        self._is_stopping = False
+
+    def stop(self) -> None:
+        self._is_stopping = True
+        self._pause.interrupt()
+
+    async def run(self) -> None:
+        purged_at = 0.0
+        while not self._is_stopping:
+            with suppress(StoreError):
+                # Purging comes first, since it may be what makes room.
+                if time.time() - purged_at > min(self._keep_seconds, _PURGE_SECONDS):
+                    purged_at = time.time()
+                    await self._purge()
+                if self._store.health.failure:
+                    await self._store.run(Access.DURABLE, partial(queue.probe, size=_PROBE_BYTES))
+                # Asking also shows PostgreSQL that we live. What came back may be a new store.
+                if missing := {*self._routes} - {
+                    *await self._store.run(Access.READ, queue.route_names)
+                }:
+                    await self._store.run(Access.DURABLE, partial(queue.add_routes, names=missing))
+            await self._pause.wait(_ROUND_SECONDS)
+
+    async def _purge(self) -> None:
+        """In small steps, between which messages get their commits."""
+        work = partial(queue.purge, before=time.time() - self._keep_seconds)
+        total = 0
+        while not self._is_stopping and (count := await self._store.run(Access.WRITE, work)):
+            total += count
+        if total:
+            log("info", "purged", messages=total)

@@ -1,0 +1,1 @@
+"""What sources and destinations share: addresses, TLS, and MLLP on a socket."""
