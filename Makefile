@@ -2,14 +2,21 @@ PYTHON ?= python3
 BIN := .venv/bin
 # As an ordinary install does; start-up is slow where Python may not write its cache.
 PRECOMPILE := @$(BIN)/python -m compileall -q hl7db dtdgen gateway
+# One more than the cores, since many tests wait for a time-out.
+WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 1, 12))")
 
-.PHONY: run test lint bench
+.PHONY: run test quick lint bench
 
 run: .venv/installed
 	@exec $(BIN)/hl7gw serve $(if $(CONFIG),--config $(CONFIG))
 
 test: .venv/installed-test
-	$(BIN)/pytest -n auto
+	$(PRECOMPILE)
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal
+
+quick: .venv/installed-test
+	$(PRECOMPILE)
+	$(BIN)/pytest -n auto --dist worksteal --exitfirst --failed-first -m "not slow" $(ONLY)
 
 bench: .venv/installed-test
 	$(BIN)/python -m tests.bench $(PARTS)

@@ -1,10 +1,9 @@
 """Lossless translation between pipe-encoded and XML-encoded HL7 v2.
 
-These four names are the whole public API.
+These names are the whole public API.
 """
 
-from gateway.api import TranslationError, translate
-from gateway.codec.findings import Finding
-from gateway.codec.writing import Result
+from gateway.api import TranslationError, translate, typings, validate
+from gateway.codec import Finding, Result
 
-__all__ = ["Finding", "Result", "TranslationError", "translate"]
+__all__ = ["Finding", "Result", "TranslationError", "translate", "typings", "validate"]

@@ -1,16 +1,30 @@
-"""`gateway.translate`."""
+"""What `hl7gw translate`, `validate` and `hml show` do, as functions.
+
+Their keywords are the commands' options, but `max_size` is in bytes. A wrong one is a ValueError.
+"""
 
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from gateway.codec.findings import Finding, Refusal, has_errors
-from gateway.codec.limits import MAX_SIZE
-from gateway.codec.message import ENCODINGS, Encoding
-from gateway.codec.pipe import charsets
-from gateway.codec.reading import Source
-from gateway.codec.settings import Settings
-from gateway.codec.writing import Document, Result, into_document, outcomes, target
-from gateway.payloads import handler
+from gateway import pipeline
+from gateway.codec import (
+    ENCODINGS,
+    MAX_SIZE,
+    Encoding,
+    Finding,
+    Refusal,
+    Result,
+    Settings,
+    charsets,
+    has_errors,
+)
+from gateway.payloads import Checks
+
+if TYPE_CHECKING:
+    from gateway.payloads.hml.summary import TypingRow
+
+_Location = str | PathLike[str] | None
 
 
 class TranslationError(ValueError):
@@ -35,40 +49,82 @@ def translate(
     pretty: bool = False,
     inline_payloads: bool = False,
     charset: str | None = None,
-    db: str | PathLike[str] | None = None,
-    local: str | PathLike[str] | None = None,
+    db: _Location = None,
+    local: _Location = None,
     max_size: int = MAX_SIZE,
 ) -> Result:
-    """Translate one message, or a batch, into `pipe`, `lstgrp` or `v2xml`.
+    """Translate one message, or a batch. Raises TranslationError for refused input.
 
-    Without `to`, pipe becomes `lstgrp` and XML becomes `pipe`. The other arguments are the options
-    of `hl7gw translate`; `max_size` is in bytes. Raises TranslationError for refused input, and
-    ValueError for a wrong argument.
+    Without `to`, pipe becomes `lstgrp` and XML becomes `pipe`.
     """
     if to is not None and to not in ENCODINGS:
         raise ValueError(f"to={to!r}; expected one of {', '.join(ENCODINGS)}")
-    settings = Settings(
-        strict,
-        pretty,
-        charsets.user_codec(charset) if charset else None,
-        None if db is None else Path(db),
-        None if local is None else Path(local),
-        max_size,
-    )
+    settings = Settings(strict, pretty, _codec(charset), _path(db), _path(local), max_size)
+    plan = pipeline.Plan(settings, "document", to, inline_payloads)
     pieces: list[bytes] = []
     findings: list[Finding] = []
     try:
-        source = Source.of(data)
-        to = target(source, to)
-        document = Document(to)
-        handle = handler(into_document, to, settings, inline_payloads)
-        for outcome in outcomes(source.units(settings), handle):
-            pieces.append(document.add(outcome))
-            findings += outcome.findings
-        if end := document.end():
-            pieces.append(end)
+        for result in pipeline.as_one_document(pipeline.run(data, plan)):
+            pieces.append(result.data)
+            findings += result.findings
     except Refusal as refusal:
         raise TranslationError([*findings, refusal.finding]) from None
     if findings and has_errors(findings):
         raise TranslationError(findings, b"".join(pieces))
     return Result(b"".join(pieces), findings)
+
+
+def validate(
+    data: bytes | str,
+    miring: bool = False,
+    alleles: _Location = None,
+    *,
+    charset: str | None = None,
+    db: _Location = None,
+    local: _Location = None,
+    max_size: int = MAX_SIZE,
+) -> list[Finding]:
+    """Every finding about messages and their payloads, or about a bare HML or MAML document.
+
+    Input that cannot be read is a finding too, and raises nothing.
+    """
+    settings = Settings(False, False, _codec(charset), _path(db), _path(local), max_size)
+    checks = Checks(miring, _path(alleles)).ready()
+    findings: list[Finding] = []
+    try:
+        plan = pipeline.Plan(settings, "none", validates=True, checks=checks)
+        for result in pipeline.run(data, plan):
+            findings += result.findings
+    except Refusal as refusal:
+        findings.append(refusal.finding)
+    return findings
+
+
+def typings(
+    data: bytes | str, *, charset: str | None = None, max_size: int = MAX_SIZE
+) -> "list[TypingRow]":
+    """A row for each locus of each sample, from HML or from messages that carry it.
+
+    Raises TranslationError if there is no result, or an error puts one in doubt.
+    """
+    from gateway.payloads.hml.summary import summary
+    from gateway.pipeline.documents import typing_results
+
+    settings = Settings(codec=_codec(charset), max_size=max_size)
+    findings: list[Finding] = []
+    try:
+        documents = typing_results(data, settings, findings.extend)
+        rows = [row for document in documents for row in summary(document)]
+    except Refusal as refusal:
+        findings.append(refusal.finding)
+    if has_errors(findings):
+        raise TranslationError(findings)
+    return rows
+
+
+def _codec(charset: str | None) -> str | None:
+    return charsets.user_codec(charset) if charset else None
+
+
+def _path(location: _Location) -> Path | None:
+    return None if location is None else Path(location)

@@ -16,6 +16,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"serve", "postgres", "store_url"} & {*item.fixturenames}:
+            item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
 def dtds(tmp_path_factory):
     return Dtds(tmp_path_factory.mktemp("dtd"), dtdgen.dtd_files(hl7db.load()))

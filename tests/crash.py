@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from tests.support import wait_for
+from tests.support import PATIENCE, wait_for
 from tests.support.gateway import RunningGateway
 from tests.support.messages import oru
 from tests.support.peers import HANG_UP, Peer, Receiver, ack, control_id, free_port, msa
@@ -109,7 +109,8 @@ class Run:
             for sender in senders:
                 sender.result()
             wait_for(
-                lambda: self.nodes[0].query("status")[0]["depth"] == 0, 60 + self.messages / 50
+                lambda: self.nodes[0].query("status")[0]["depth"] == 0,
+                PATIENCE + self.messages / 50,
             )
         finally:
             for node in self.nodes:

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import gateway
-from tests.support import ROOT, name_of
+from tests.support import PATIENCE, ROOT, name_of
 from tests.support.messages import message
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,7 +28,7 @@ def test_commands(page, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for program, language in ((["bash", "-ec"], "sh"), ([sys.executable, "-c"], "python")):
         for block in blocks(page, language):
-            options = {"cwd": tmp_path, "env": {**os.environ, "PATH": path}, "timeout": 120}
+            options = {"cwd": tmp_path, "env": {**os.environ, "PATH": path}, "timeout": PATIENCE}
             done = subprocess.run([*program, block], capture_output=True, text=True, **options)
             assert done.returncode == 0, block + done.stderr
 

@@ -8,26 +8,22 @@ import click
 
 from gateway.cli import SetupError
 from gateway.cli.common import options, tables
-from gateway.cli.common.inputs import Input, inputs
+from gateway.cli.common.inputs import InputFile, inputs
 from gateway.cli.common.outputs import Outputs
 from gateway.cli.common.report import Report, printable
-from gateway.codec.findings import Finding, Refusal, has_errors, regraded
-from gateway.codec.pipe import charsets
-from gateway.codec.settings import Settings
-from gateway.payloads.document import Checks, Document
+from gateway.codec import Finding, Refusal, Settings, charsets, has_errors
+from gateway.payloads.document import Document
 from gateway.payloads.hml.checks.schema import version_of
 from gateway.payloads.hml.patients import Patient, read_patients
 from gateway.payloads.hml.samples import by_sample
-from gateway.payloads.hml.summary import COLUMNS, summary
+from gateway.payloads.hml.summary import TypingRow, summary
 from gateway.payloads.hml.upgrade import upgrade as upgraded
 from gateway.payloads.hml.wrap import Addressing
 from gateway.payloads.hml.wrap import wrap as wrapped
-from gateway.payloads.kinds import KINDS, check_document
-from gateway.pipeline.documents import documents_in
+from gateway.payloads.kinds import KINDS
+from gateway.pipeline.documents import RESULT_IN_DOUBT, documents_in, typing_results
 
-# With these, the result itself is in doubt.
-_FATAL = ("not-valid", "hml-namespace", "glstring-syntax")
-_FATAL_TO_UPGRADE = (*_FATAL, "hml-test-reference", "hml-date", "hml-sequence")
+_FATAL_TO_UPGRADE = (*RESULT_IN_DOUBT, "hml-test-reference", "hml-date", "hml-sequence")
 _FILES = click.argument("files", nargs=-1, type=options.INPUT)
 _OUTPUT = click.option(
     "-o",
@@ -43,24 +39,14 @@ def command() -> None:
 
 
 def _checked(
-    sources: list[Input], settings: Settings, report: Report, fatal: Container[str] = _FATAL
+    sources: list[InputFile],
+    settings: Settings,
+    report: Report,
+    fatal: Container[str] = RESULT_IN_DOUBT,
 ) -> Iterator[Document]:
-    """Each document of a supported version. Its findings are reported when the caller is done.
-
-    Only errors with a `fatal` code stay errors; `hl7gw validate` is there for the others.
-    """
     for each in sources:
         with report.refusals(each.label):
-            for found in documents_in(each, settings, report, "hml"):
-                try:
-                    document = Document(found.data)
-                    check_document(document, Checks())
-                except Refusal as refusal:
-                    report.add(each.label, found.placed([refusal.finding]))
-                    continue
-                document.findings[:] = regraded(document.findings, "error", "warning", but=fatal)
-                yield document
-                report.add(each.label, found.placed(document.findings))
+            yield from typing_results(each.chunks(), settings, report.about(each.label), fatal)
 
 
 @command.command()
@@ -72,18 +58,22 @@ def show(files: tuple[Path, ...], form: str | None, **chosen: Any) -> None:
     """Print sample, locus and genotype, from HML or from messages that carry it."""
     report = Report()
     rows = [
-        row
+        row._asdict()
         for document in _checked(inputs(files), Settings(**chosen), report)
         for row in summary(document)
     ]
     if form == "json":
         tables.print_json(rows)
     elif form == "csv":
-        tables.print_csv(rows, COLUMNS)
+        tables.print_csv(rows, TypingRow._fields)
     elif rows:
         tables.print_table(
             rows,
-            [name for n, name in enumerate(COLUMNS[:6]) if n < 3 or any(row[name] for row in rows)],
+            [
+                name
+                for n, name in enumerate(TypingRow._fields[:6])
+                if n < 3 or any(row[name] for row in rows)
+            ],
         )
     report.exit()
 
@@ -128,7 +118,7 @@ def wrap(
         cause = "this is not UTF-8, so names are read as Windows-1252; save it as CSV UTF-8"
         report.add(str(patients), [Finding("warning", "charset-guessed", "input", cause)])
     messages = []
-    for document in _checked(sources, Settings(), report, () if force else _FATAL):
+    for document in _checked(sources, Settings(), report, () if force else RESULT_IN_DOUBT):
         for group, data in () if has_errors(document.findings) else by_sample(document):
             sample = group[0]
             patient = known.get(sample.id) if known is not None else Patient(sample.id)
@@ -167,12 +157,11 @@ def wrap(
 def extract(files: tuple[Path, ...], output: Path, **chosen: Any) -> None:
     """Write the HML and MAML documents that messages carry, and print their paths."""
     report, sources = Report(), inputs(files, but_not=output)
-    outputs = Outputs(sources)
+    outputs, settings = Outputs(sources), Settings(**chosen)
     for each in sources:
         with report.refusals(each.label):
-            for number, found in enumerate(
-                documents_in(each, Settings(**chosen), report, *KINDS), 1
-            ):
+            documents = documents_in(each.chunks(), settings, report.about(each.label), *KINDS)
+            for number, found in enumerate(documents, 1):
                 stem = outputs.unused(f"{each.stem}-{number:04}-{found.kind}")
                 path = output / f"{stem}.xml"
                 outputs.write(path, found.data)
@@ -180,7 +169,7 @@ def extract(files: tuple[Path, ...], output: Path, **chosen: Any) -> None:
                 try:
                     Document(found.data)
                 except Refusal as refusal:
-                    report.add(each.label, found.placed([refusal.finding]))
+                    report.add(each.label, found.within_input([refusal.finding]))
     report.exit()
 
 

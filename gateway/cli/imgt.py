@@ -11,10 +11,10 @@ from gateway.cli.common import options, tables
 from gateway.cli.common.inputs import inputs, progress
 from gateway.cli.common.outputs import Outputs
 from gateway.cli.common.report import printable
+from gateway.payloads.imgt.catalogue import open_catalogue
 from gateway.payloads.imgt.files import IpdError
 from gateway.payloads.imgt.index import build
 from gateway.payloads.imgt.lookup import look_up
-from gateway.pipeline.documents import catalogue_at
 
 _DEFAULT = "alleles.db"
 
@@ -67,6 +67,9 @@ def index(files: tuple[Path, ...], output: Path) -> None:
 @click.option("--json", "as_json", is_flag=True)
 def show(name: str, alleles: Path, as_json: bool) -> None:
     """Look up an allele, a shortened or old name, a G or P group, or an accession."""
-    facts, is_found = look_up(name, catalogue_at(alleles))
+    try:
+        facts, is_found = look_up(name, open_catalogue(alleles))
+    except IpdError as error:
+        raise SetupError(str(error)) from None
     tables.print_json([facts]) if as_json else tables.print_facts(facts)
     raise SystemExit(0 if is_found else 1)

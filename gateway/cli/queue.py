@@ -1,7 +1,7 @@
 """hl7gw queue"""
 
+import getpass
 import os
-import pwd
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -17,7 +17,7 @@ from gateway.cli import SetupError
 from gateway.cli.common import options, tables
 from gateway.cli.common.inputs import progress
 from gateway.cli.common.report import counted, printable
-from gateway.codec.pipe.charsets import guess
+from gateway.codec import charsets
 from gateway.server.config import Config, ConfigError, load_config
 from gateway.store import Database, StoreError, operations
 from gateway.store.database import Access
@@ -68,11 +68,20 @@ def _run(config: Path | None, access: Access, work: Callable[[Database], _T | De
 
 
 def _actor() -> str:
+    for_whom = f" for {by}" if (by := os.environ.get("SUDO_USER")) else ""
+    return f"command line, {_user()}{for_whom}"
+
+
+def _user() -> str:
+    """On Unix not from the environment, where anyone can give any name."""
     try:
-        user = pwd.getpwuid(os.getuid()).pw_name
+        import pwd
+    except ImportError:
+        return getpass.getuser()
+    try:
+        return pwd.getpwuid(os.getuid()).pw_name
     except KeyError:
-        user = str(os.getuid())
-    return f"command line, {user}" + (f" for {by}" if (by := os.environ.get("SUDO_USER")) else "")
+        return str(os.getuid())
 
 
 def _facts(record: Any) -> dict[str, object]:
@@ -82,7 +91,7 @@ def _facts(record: Any) -> dict[str, object]:
         if name in ("at", "received_at") and isinstance(value, float):
             facts[name] = datetime.fromtimestamp(value).astimezone().isoformat(timespec="seconds")
         elif isinstance(value, bytes):
-            facts[name] = guess(value)[0]
+            facts[name] = charsets.guess(value)[0]
     return facts
 
 

@@ -6,17 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import click
-from twisted.internet import task
 
 from gateway.cli.common import options
-from gateway.cli.common.inputs import Input, inputs
+from gateway.cli.common.inputs import InputFile, inputs
 from gateway.cli.common.report import Report, printable
-from gateway.codec.findings import Finding
-from gateway.codec.settings import Settings
+from gateway.codec import Finding, Settings
 from gateway.mllp.outgoing import Outgoing, outgoing
 from gateway.server.config import ClientTls, ConfigError
 from gateway.server.network.address import Address
-from gateway.server.network.mllp_client import Client, ExchangeFailed
 from gateway.server.network.tls import client_options
 
 
@@ -40,6 +37,11 @@ def command(address: str, files: tuple[Path, ...], timeout: float, **tls: Path |
 
     Write mllps://HOST:PORT for TLS. The exit status is 1 if a reply is negative or missing.
     """
+    # Every `--help` imports this module, and Twisted is slow to import.
+    from twisted.internet import task
+
+    from gateway.server.network.mllp_client import Client, ExchangeFailed
+
     try:
         scheme, _, rest = address.rpartition("://")
         if scheme not in ("", "mllp", "mllps") or (scheme != "mllps" and any(tls.values())):
@@ -69,7 +71,7 @@ def command(address: str, files: tuple[Path, ...], timeout: float, **tls: Path |
     task.react(send_all)
 
 
-def _messages(sources: list[Input], report: Report) -> Iterator[tuple[Input, Outgoing]]:
+def _messages(sources: list[InputFile], report: Report) -> Iterator[tuple[InputFile, Outgoing]]:
     for each in sources:
         with report.refusals(each.label):
             yield from ((each, message) for message in outgoing(each.chunks(), Settings()))

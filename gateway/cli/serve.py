@@ -1,5 +1,6 @@
 """hl7gw serve"""
 
+import os
 from pathlib import Path
 
 import click
@@ -18,6 +19,8 @@ def command(config: Path | None, check: bool) -> None:
     Without --config it listens on loopback: port 2575 forwards into ./outbox, port 2576 replies
     with the translation, and 8575 is the admin port.
     """
+    if os.name != "posix":
+        raise SetupError("the server needs Linux or another Unix; the other commands run here")
     from gateway.server.service import Gateway
 
     try:

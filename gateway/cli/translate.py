@@ -1,20 +1,24 @@
 """hl7gw translate"""
 
 import os
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import click
 
 from gateway.cli.common import options
-from gateway.cli.common.inputs import inputs, progress
+from gateway.cli.common.inputs import InputFile, inputs, progress
 from gateway.cli.common.jobs import Jobs, cores
-from gateway.cli.common.many_files import Plan, tasks_for, translated
+from gateway.cli.common.many_files import run_each
 from gateway.cli.common.outputs import Outputs
 from gateway.cli.common.report import Report
-from gateway.codec.message import ENCODINGS, Encoding
-from gateway.codec.settings import Settings
-from gateway.codec.writing import Document
+from gateway.codec import ENCODINGS, SUFFIXES, Encoding, Input, Refusal, Settings
+from gateway.pipeline import MessageResult, Plan, as_one_document
+
+_Results = Iterator[MessageResult]
 
 
 @click.command("translate")
@@ -52,19 +56,60 @@ def command(
         raise click.UsageError(f"there are several outputs, so -o needs a folder; {path} is a file")
     in_folder = in_folder or (path is not None and path.is_dir()) or str(output).endswith(os.sep)
 
+    plan = Plan(settings, "split" if split else "document", to, inline)
+    if path is None and len(sources) > 1:
+        # One document needs one encoding, which the first file decides.
+        plan = plan._replace(output="part", to=to or _first_target(sources, plan))
     outputs, report = Outputs(sources), Report()
-    tasks = tasks_for(sources, to, path, in_folder, outputs)
-    plan = Plan(settings, inline, split, may_be_alone=path is not None or len(sources) == 1)
-    document = None
     with (
         progress("Translating", sum(each.size for each in sources), path is None) as advance,
-        Jobs(jobs or cores(), outputs) as pool,
-        outputs.open(None) as stdout,
+        Jobs(jobs or cores()) as pool,
     ):
-        for label, encoding, outcome in translated(tasks, plan, outputs, pool, advance):
-            report.add(label, outcome.findings)
-            if outcome.data:
-                document = document or Document(encoding)
-                stdout.write(document.add(outcome))
-        stdout.write(document.end() if document else b"")
+        runs = run_each(sources, plan, pool, advance)
+        if path is None:
+            _into_file(_together(runs, report), outputs, None)
+        else:
+            for file, results in runs:
+                with report.refusals(file.label):
+                    reported = _reported(file, results, report)
+                    if in_folder:
+                        _into_folder(reported, outputs, path / outputs.unused(file.stem), split)
+                    else:
+                        _into_file(reported, outputs, path)
     report.exit()
+
+
+def _first_target(files: list[InputFile], plan: Plan) -> Encoding:
+    for file in files:
+        with suppress(Refusal):
+            if file.path and file.path.is_file():
+                return plan.target(Input(file.chunks()))
+    return "lstgrp"
+
+
+def _reported(file: InputFile, results: _Results, report: Report) -> _Results:
+    """Those that have data. The findings of all are reported on the way."""
+    for result in results:
+        report.add(file.label, result.findings)
+        if result.data:
+            yield result
+
+
+def _together(runs: Iterator[tuple[InputFile, _Results]], report: Report) -> _Results:
+    for file, results in runs:
+        with report.refusals(file.label):
+            yield from _reported(file, results, report)
+
+
+def _into_file(results: _Results, outputs: Outputs, path: Path | None) -> None:
+    with outputs.open(path) as file:
+        file.writelines(result.data for result in as_one_document(results))
+
+
+def _into_folder(results: _Results, outputs: Outputs, stem: Path, split: bool) -> None:
+    """The suffix is known only with the first result."""
+    if split:
+        for result in results:
+            outputs.write(Path(f"{stem}-{result.number:07}{SUFFIXES[result.to]}"), result.data)
+    elif first := next(results, None):
+        _into_file(chain([first], results), outputs, Path(f"{stem}{SUFFIXES[first.to]}"))

@@ -1,20 +1,17 @@
 """hl7gw validate"""
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
+from gateway import pipeline
+from gateway.cli import SetupError
 from gateway.cli.common import options
 from gateway.cli.common.inputs import inputs, progress
 from gateway.cli.common.report import Report
-from gateway.codec.settings import Settings
-from gateway.codec.validation import validate
-from gateway.payloads.checking import check_payloads
-from gateway.payloads.document import Checks
-from gateway.payloads.kinds import check_bytes
-from gateway.pipeline.documents import catalogue_at, content_of
+from gateway.codec import Settings
+from gateway.payloads import Checks
 
 
 @click.command("validate")
@@ -31,21 +28,18 @@ def command(
 
     FILES are files or folders; none, or -, is standard input. Errors give exit status 1.
     """
-    settings = Settings(**chosen)
-    checks = Checks(miring, alleles)
-    if alleles:
-        catalogue_at(alleles)
+    try:
+        checks = Checks(miring, alleles).ready()
+    except ValueError as error:
+        raise SetupError(str(error)) from None
+    plan = pipeline.Plan(Settings(**chosen), "none", validates=True, checks=checks)
     sources = inputs(files)
     report = Report(as_json)
     with progress("Validating", sum(each.size for each in sources), as_json) as advance:
         for each in sources:
             with report.refusals(each.label):
-                content = content_of(each.chunks(advance), settings.max_size)
-                if isinstance(content, bytes):
-                    report.add(each.label, check_bytes(content, checks))
-                    continue
-                for outcome in validate(content, settings, partial(check_payloads, checks)):
-                    report.add(each.label, outcome.findings)
+                for result in pipeline.run(each.chunks(advance), plan):
+                    report.add(each.label, result.findings)
     if not as_json:
         click.echo(report.summary(len(sources)))
     report.exit()

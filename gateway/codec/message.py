@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Literal, Protocol
 
 from gateway.codec.findings import Finding, Severity
-from gateway.codec.pipe.delimiters import Delimiters
+from gateway.codec.pipe.delimiters import STANDARD, Delimiters
 
 Encoding = Literal["pipe", "lstgrp", "v2xml"]
 ENCODINGS: tuple[Encoding, ...] = ("pipe", "lstgrp", "v2xml")
@@ -105,7 +105,7 @@ class Message:
         self.findings.append(Finding(severity, code, location, text))
 
 
-class Unit(Protocol):
+class RawMessage(Protocol):
     """A message or envelope segment that has been found in the input, and not yet read."""
 
     @property
@@ -115,5 +115,5 @@ class Unit(Protocol):
     @property
     def line(self) -> int: ...
 
-    def read(self, inherited: Delimiters) -> Message:
+    def read(self, inherited: Delimiters = STANDARD) -> Message:
         """A trailer declares no delimiters, and takes the `inherited` ones."""

@@ -7,8 +7,8 @@ from itertools import chain
 
 from gateway.codec.findings import Refusal
 from gateway.codec.limits import too_large
-from gateway.codec.message import Unit
-from gateway.codec.pipe.reader import pipe_units
+from gateway.codec.message import RawMessage
+from gateway.codec.pipe.reader import RawPipeMessage, pipe_messages
 from gateway.codec.settings import Settings
 
 _LEADING = b" \t\r\n\x0b\x1c"
@@ -27,7 +27,7 @@ _ZEROS = {
 }
 
 
-class Source:
+class Input:
     """The start of an input, looked at. Wide text is turned into UTF-8 as it is read."""
 
     def __init__(self, chunks: Iterable[bytes], is_unicode: bool = False) -> None:
@@ -55,14 +55,14 @@ class Source:
         """The bytes are UTF-8, whatever a label inside them says."""
 
     @classmethod
-    def of(cls, data: bytes | str) -> "Source":
-        if not isinstance(data, str):
-            return cls([bytes(data)])
-        try:
-            return cls([data.encode()], is_unicode=True)
-        except UnicodeEncodeError as error:
-            place = f"character {error.start + 1}"
-            raise Refusal("charset-mismatch", place, "a lone surrogate is not text") from None
+    def of(cls, data: bytes | str) -> "Input":
+        return cls([as_bytes(data)])
+
+    def peek(self) -> bytes:
+        """The first chunk, which can still be read afterwards."""
+        head = next(self.chunks)
+        self.chunks = chain([head], self.chunks)
+        return head
 
     def whole(self, limit: int) -> bytes:
         """All the bytes at once. They can still be read afterwards."""
@@ -70,18 +70,32 @@ class Source:
         self.chunks = iter([data])
         return data
 
-    def units(self, settings: Settings) -> Iterator[Unit]:
-        if not self.is_xml:
-            return pipe_units(self.chunks, self.first_line, self.is_unicode, settings)
-        return _xml_reader()(self.chunks, self.is_unicode, settings)
+    def raw_messages(self, settings: Settings) -> Iterator[RawMessage]:
+        if self.is_xml:
+            return _xml_reader()(self.chunks, self.is_unicode, settings)
+        return self.pipe_messages(settings)
+
+    def pipe_messages(self, settings: Settings) -> Iterator[RawPipeMessage]:
+        return pipe_messages(self.chunks, self.first_line, self.is_unicode, settings)
+
+
+def as_bytes(data: bytes | str) -> bytes:
+    """Text is decoded already, and its byte-order mark makes every reader ignore its label."""
+    if not isinstance(data, str):
+        return bytes(data)
+    try:
+        return codecs.BOM_UTF8 + data.removeprefix("\ufeff").encode()
+    except UnicodeEncodeError as error:
+        place = f"character {error.start + 1}"
+        raise Refusal("charset-mismatch", place, "a lone surrogate is not text") from None
 
 
 @cache
-def _xml_reader() -> Callable[[Iterable[bytes], bool, Settings], Iterator[Unit]]:
+def _xml_reader() -> Callable[[Iterable[bytes], bool, Settings], Iterator[RawMessage]]:
     """Only XML input needs lxml, which is slow to import."""
-    from gateway.codec.from_xml.document_reader import xml_units
+    from gateway.codec.from_xml.document_reader import xml_messages
 
-    return xml_units
+    return xml_messages
 
 
 def read_all(chunks: Iterable[bytes], limit: int) -> bytes:
@@ -101,9 +115,8 @@ def _at_least(size: int, head: bytes, rest: Iterator[bytes]) -> bytes:
 
 
 def line_ends(data: bytes) -> int:
-    if b"\n" not in data:
-        return data.count(b"\r")
-    return data.count(b"\r") + data.count(b"\n") - data.count(b"\r\n")
+    """As the pipe reader counts them."""
+    return sum(map(data.count, (b"\r", b"\n", b"\x1c\x0b"))) - data.count(b"\r\n")
 
 
 def wide_codec(head: bytes) -> str | None:

@@ -3,13 +3,18 @@
 import re
 from collections.abc import Sequence
 
-from gateway.codec.findings import Finding
-from gateway.codec.message import Message
-from gateway.codec.pipe import charsets, pipe_text
-from gateway.codec.pipe.delimiters import UNDECLARED, Delimiters
-from gateway.codec.settings import Settings
-from gateway.codec.stamps import new_control_id, time_stamp
-from gateway.codec.writing import write
+from gateway.codec import (
+    UNDECLARED,
+    Delimiters,
+    Finding,
+    Message,
+    Settings,
+    charsets,
+    escaped,
+    new_control_id,
+    time_stamp,
+    write,
+)
 from gateway.mllp.framing import END, START
 from hl7db.versions import nearest
 
@@ -107,6 +112,4 @@ def _joined(separator: str, *parts: str) -> str:
 def _text(text: str, delimiters: Delimiters) -> str:
     """Our own words as a value. ASCII fits whatever character set the sender has."""
     text = ascii(text[:_MAX_REASON].replace("\\", "/"))[1:-1].replace("\\'", "'")
-    if delimiters.escape == UNDECLARED:
-        return text.translate(dict.fromkeys(map(ord, delimiters[:5]), " "))
-    return pipe_text.finish(text, delimiters)
+    return escaped(text, delimiters)

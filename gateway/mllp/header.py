@@ -3,12 +3,7 @@
 import re
 from contextlib import suppress
 
-from gateway.codec.dialects import V2XML_NAMESPACE
-from gateway.codec.findings import Refusal
-from gateway.codec.message import Encoding, Message
-from gateway.codec.pipe.delimiters import STANDARD
-from gateway.codec.reading import Source
-from gateway.codec.settings import Settings
+from gateway.codec import STANDARD, V2XML_NAMESPACE, Encoding, Input, Message, Refusal, Settings
 from gateway.mllp.framing import HEAD_SIZE
 
 _PIPE_HEADER = re.compile(rb"MSH[!-/:-@\[-`{-~][^\r\n]*")
@@ -35,7 +30,7 @@ def salvage_header(data: bytes, settings: Settings) -> Message:
     header = Message([f"MSH|^~\\&||||||||{control_id}"], STANDARD, encoding)
     for candidate in candidates:
         with suppress(Refusal):
-            header = next(Source.of(candidate).units(settings)).read(STANDARD)
+            header = next(Input.of(candidate).raw_messages(settings)).read()
             break
     header.encoding = encoding
     return header

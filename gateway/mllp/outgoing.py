@@ -3,14 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from gateway.codec.findings import Refusal
-from gateway.codec.limits import too_large
-from gateway.codec.message import BOUNDARIES
-from gateway.codec.pipe import charsets
-from gateway.codec.pipe.delimiters import STANDARD
-from gateway.codec.pipe.reader import pipe_units
-from gateway.codec.reading import Source
-from gateway.codec.settings import Settings
+from gateway.codec import BOUNDARIES, Input, Refusal, Settings, charsets, too_large
 from gateway.mllp.framing import END, fits_in_frame
 from gateway.mllp.header import salvage_header
 from gateway.mllp.policy import Verdict, code_for
@@ -26,7 +19,7 @@ class Outgoing(NamedTuple):
 
 def outgoing(chunks: Iterable[bytes], settings: Settings) -> Iterator[Outgoing]:
     """An XML document is one frame. So is each pipe message, without any batch envelope."""
-    for number, data in enumerate(_payloads(Source(chunks), settings), 1):
+    for number, data in enumerate(_payloads(Input(chunks), settings), 1):
         position = f"message {number}"
         if not fits_in_frame(data):
             raise Refusal("unwritable", position, "holds the bytes that end an MLLP frame")
@@ -35,18 +28,18 @@ def outgoing(chunks: Iterable[bytes], settings: Settings) -> Iterator[Outgoing]:
         yield Outgoing(position, data, control_id(header), wants_reply)
 
 
-def _payloads(source: Source, settings: Settings) -> Iterator[bytes]:
-    if source.is_xml:
-        documents = b"".join(source.chunks).split(END)
+def _payloads(content: Input, settings: Settings) -> Iterator[bytes]:
+    if content.is_xml:
+        documents = b"".join(content.chunks).split(END)
         yield from filter(None, (document.strip(b" \t\r\n\x0b") for document in documents))
         return
-    for unit in pipe_units(source.chunks, source.first_line, source.is_unicode, settings):
-        if unit.data is None:
-            raise too_large(f"line {unit.line}", settings.max_size)
-        if unit.name in BOUNDARIES - {"MSH"}:
+    for raw in content.pipe_messages(settings):
+        if raw.data is None:
+            raise too_large(f"line {raw.line}", settings.max_size)
+        if raw.name in BOUNDARIES - {"MSH"}:
             continue
         # An editor may have saved the file in another set than MSH-18 names.
-        recode = unit.is_unicode and unit.name == "MSH"
-        data = charsets.encode(unit.read(STANDARD)) if recode else unit.data
+        recode = raw.is_unicode and raw.name == "MSH"
+        data = charsets.encode(raw.read()) if recode else raw.data
         lines = (line.strip(b"\x0b\x1c") for line in data.split(b"\r"))
         yield b"".join(line + b"\r" for line in lines if line.strip())

@@ -2,7 +2,7 @@
 
 from enum import Enum
 
-from gateway.codec.message import Message
+from gateway.codec import Message
 
 
 class Verdict(Enum):

@@ -2,12 +2,7 @@
 
 from typing import NamedTuple
 
-from gateway.codec.findings import Refusal
-from gateway.codec.message import Message
-from gateway.codec.pipe.delimiters import STANDARD
-from gateway.codec.pipe.escapes import plain_text
-from gateway.codec.reading import Source
-from gateway.codec.settings import Settings
+from gateway.codec import Input, Message, Refusal, Settings, plain_text
 from gateway.mllp.policy import NEGATIVE, POSITIVE
 
 
@@ -34,8 +29,8 @@ def control_id(header: Message) -> str:
 
 def read_reply(data: bytes) -> Reply:
     try:
-        unit = next(unit for unit in Source.of(data).units(Settings()) if unit.name == "MSH")
-        message = unit.read(STANDARD)
+        found = Input.of(data).raw_messages(Settings())
+        message = next(raw for raw in found if raw.name == "MSH").read()
     except (Refusal, StopIteration):
         return Reply(data)
     for index in message.indexes("MSA"):

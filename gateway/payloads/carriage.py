@@ -13,10 +13,7 @@ from contextlib import suppress
 from itertools import accumulate, groupby
 from typing import NamedTuple
 
-from gateway.codec.findings import Finding, Refusal
-from gateway.codec.from_xml import xml_parser
-from gateway.codec.message import Message
-from gateway.codec.pipe.escapes import plain_text
+from gateway.codec import Finding, Message, Refusal, plain_text, xml_parser
 from gateway.payloads.kinds import MISCELLANY, ROOT, kind_at
 
 _CLOSING = re.compile(rb"</%s\s*>" % ROOT)
@@ -201,7 +198,7 @@ def _text_document(pieces: list[Piece]) -> bytes:
     candidates = [_as_declared(joint.join(parts).lstrip()) for joint in (first, second)]
     for candidate in candidates if len(parts) > 1 else ():
         with suppress(Refusal):
-            xml_parser.parse(candidate, xml_parser.forced_encoding(candidate, False))
+            xml_parser.parse_document(candidate)
             return candidate
     return candidates[0]
 

@@ -4,28 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date, datetime
-from pathlib import Path
-from typing import NamedTuple
 
 from lxml import etree
 
-from gateway.codec.findings import Finding, Severity
-from gateway.codec.from_xml import xml_parser
-from gateway.codec.from_xml.xml_parser import Element, local_name
-
-
-class Checks(NamedTuple):
-    """What to check beyond a document's own standard."""
-
-    miring: bool = False
-    alleles: Path | None = None
+from gateway.codec import Element, Finding, Severity, local_name, xml_parser
 
 
 class Document:
     def __init__(self, data: bytes) -> None:
         """Raises Refusal if it is not well-formed."""
         self.data = data
-        self.root = xml_parser.parse(data, xml_parser.forced_encoding(data, False))
+        self.root = xml_parser.parse_document(data)
         self.findings: list[Finding] = []
         self._steps: dict[Element, str] = {self.root: local_name(self.root)}
 

@@ -6,20 +6,18 @@ The codec's `embedded` reads the result back.
 
 import os
 import re
+from collections.abc import Callable
 
 from lxml import etree
 
-from gateway.codec.findings import Refusal
-from gateway.codec.message import Message
-from gateway.codec.writing import Handler, Result
+from gateway.codec import Message, Refusal, Result
 from gateway.payloads.carriage import Observation, Payload, find_payloads
 from gateway.payloads.document import Document
 
 _DOCTYPE = re.compile(rb"(?<=\?>\n)<!DOCTYPE [^\[>]*(?:\[\n.*?\n\])?>\n", re.DOTALL)
 
 
-def inlining(handle: Handler, message: Message, alone: bool) -> Result:
-    """With `handle` bound, a handler that writes XML as it does, with documents inline."""
+def with_documents_inline(message: Message, write_xml: Callable[[Message], Result]) -> Result:
     payloads, findings = find_payloads(message)
     documents: dict[bytes, bytes] = {}
     changed: dict[int, tuple[Observation, list[str]]] = {}
@@ -36,12 +34,12 @@ def inlining(handle: Handler, message: Message, alone: bool) -> Result:
         documents[word.encode()] = xml
         _put(word, payload, message, changed)
     if not documents:
-        return handle(message, alone)
-    data, findings = handle(_rewritten(message, changed), alone)
+        return write_xml(message)
+    data, findings = write_xml(_rewritten(message, changed))
     data = re.sub(
         rb"inline[0-9a-f]{32}",
         lambda word: documents.get(word[0], word[0]),
-        _DOCTYPE.sub(b"", data, 1),
+        _DOCTYPE.sub(b"", data, count=1),
     )
     return Result(data, findings)
 

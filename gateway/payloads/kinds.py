@@ -1,13 +1,10 @@
 """The kinds of document that are understood. A kind is a root element's name, and a check."""
 
-import importlib
 import re
-from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
 
-from gateway.codec.findings import Finding, Refusal
-from gateway.codec.from_xml.xml_parser import local_name
-from gateway.codec.reading import wide_codec
-from gateway.payloads.document import Checks, Document
+from gateway.codec import wide_codec
 
 # Each module has `check(document, checks)`, which adds to the document's findings.
 KINDS = {"hml": "gateway.payloads.hml.checks", "maml": "gateway.payloads.maml"}
@@ -21,6 +18,21 @@ _START = re.compile(
 )
 
 
+class Checks(NamedTuple):
+    """What to check beyond a document's own standard."""
+
+    miring: bool = False
+    alleles: Path | None = None
+
+    def ready(self) -> "Checks":
+        """Raises ValueError now, and not at the first document, if the catalogue is of no use."""
+        if self.alleles:
+            from gateway.payloads.imgt.catalogue import open_catalogue
+
+            open_catalogue(self.alleles)
+        return self
+
+
 def kind_at(data: bytes, start: int = 0) -> str | None:
     """The kind of the document that begins there, by its first bytes alone."""
     end = start + PROLOG_LIMIT
@@ -29,17 +41,3 @@ def kind_at(data: bytes, start: int = 0) -> str | None:
     else:
         found = _START.match(data, start, end)
     return found[1].decode() if found else None
-
-
-def check_document(document: Document, checks: Checks) -> list[Finding]:
-    check: Callable[[Document, Checks], None]
-    check = importlib.import_module(KINDS[local_name(document.root)]).check
-    check(document, checks)
-    return document.findings
-
-
-def check_bytes(data: bytes, checks: Checks) -> list[Finding]:
-    try:
-        return check_document(Document(data), checks)
-    except Refusal as refusal:
-        return [refusal.finding]

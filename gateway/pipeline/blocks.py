@@ -1,4 +1,4 @@
-"""Translate a long input in blocks that other processes can take, with the outcomes of one.
+"""Work on a long input in blocks that other processes can take, with the same results.
 
 Blocks are cut where a message seems to start, by a look at the bytes. In pipe text that look is
 certain. In XML it is a guess, which the parser then proves: a block that is well-formed between
@@ -12,83 +12,91 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
-from gateway.codec.findings import Finding, Refusal
-from gateway.codec.pipe.envelope import Envelope
-from gateway.codec.pipe.reader import PipeUnit
-from gateway.codec.reading import Source, line_ends
-from gateway.codec.settings import Settings
-from gateway.codec.writing import Handler, Outcome, Result, handled, outcomes, placed
+from gateway import codec
+from gateway.codec import Envelope, Finding, Input, Refusal, line_ends
+from gateway.pipeline import steps
+from gateway.pipeline.plan import Plan
+from gateway.pipeline.results import MessageResult
 
 _BATCH = re.compile(rb"(?:<\?xml[^<>]*>)?\s*<BATCH(?:\s[^<>]*)?>")
 _LINE = re.compile(r"(?<=\bline )[0-9]+")
 _LONGEST_BLOCK = 8 << 20
 
+_Results = list[MessageResult] | None
+"""Those of a block; None for one that must be read in its turn."""
 
-class _Done(NamedTuple):
-    """A block of messages. Most need no word of their own, which keeps handing it over cheap."""
-
-    messages: int
-    lines: int
-    apart: list[tuple[int, int, Result]]
-    """Number and line within the block, for each that has findings or goes into its own file."""
-    joined: bytes
-    """The data of all, unless they go into their own files."""
-
-
-Mapper = Callable[[Callable[[bytes], _Done | None], Iterable[bytes]], Iterator[_Done | None]]
+Mapper = Callable[[Callable[[bytes], _Results], Iterable[bytes]], Iterator[_Results]]
 """Like `map`, which it may run ahead of."""
 
 
-class _Reading(NamedTuple):
+def can_be_cut(content: Input) -> bool:
+    head = content.peek()
+    if content.is_xml and not _BATCH.match(head):
+        return False
+    # Large messages are mostly attachment, which takes as long to hand over as to translate.
+    return head.count(b"<MSH>" if content.is_xml else b"MSH|") > 8
+
+
+def by_blocks(content: Input, plan: Plan, mapper: Mapper) -> Iterator[MessageResult]:
+    head = next(content.chunks)
+    batch = _BATCH.match(head) if content.is_xml else None
+    reader = _BlockReader(plan, content.is_unicode, batch[0] if batch else b"")
+    cutter = _Cutter(chain([head[len(reader.start) :]], content.chunks), content.is_xml)
+    envelope, shift = Envelope(), 0 if batch else content.first_line - 1
+    for results in mapper(reader.apart, cutter.blocks()):
+        block = cutter.waiting[0]
+        if results is not None:
+            for result in results:
+                envelope.count("MSH")
+                yield _shifted(result, envelope.messages, shift)
+        elif batch and not reader.is_well_formed(block):
+            break
+        else:
+            yield from reader.in_turn([reader.whole(block)], envelope, shift)
+        shift += block.count(b"\n") if batch else line_ends(block)
+        cutter.waiting.popleft()
+    yield from reader.in_turn(chain([reader.start], cutter.rest()), envelope, shift)
+
+
+class _BlockReader(NamedTuple):
+    plan: Plan
     is_unicode: bool
-    settings: Settings
-    handle: Handler
-    split: bool
     start: bytes
-    end: bytes
-    """The BATCH tags that go round each block of XML."""
+    """The start tag of the BATCH, if this is XML."""
 
     def whole(self, block: bytes) -> bytes:
-        return b"".join((self.start, block, self.end)) if self.start else block
+        return b"".join((self.start, block, b"</BATCH>")) if self.start else block
 
-    def lines(self, block: bytes) -> int:
-        if self.start:
-            return block.count(b"\n")
-        return line_ends(block) + (block.count(b"\x1c\x0b") if b"\x1c" in block else 0)
-
-    def block(self, block: bytes) -> _Done | None:
-        """None for a block that must be read in its turn."""
+    def apart(self, block: bytes) -> _Results:
+        """Without knowing what came before."""
         try:
-            units = list(Source([self.whole(block)], self.is_unicode).units(self.settings))
+            content = Input([self.whole(block)], self.is_unicode)
+            raw_messages = list(content.raw_messages(self.plan.settings))
         except Refusal:
             return None
         # An envelope segment needs the counts so far.
-        if any(unit.name != "MSH" for unit in units):
+        if any(raw.name != "MSH" for raw in raw_messages):
             return None
-        results = [handled(unit, self.handle, False, None) for unit in units]
-        apart = [
-            (number, unit.line, result if self.split else Result(b"", result.findings))
-            for number, (unit, result) in enumerate(zip(units, results, strict=True), 1)
-            if self.split or result.findings
+        envelope = Envelope()
+        return [
+            steps.process(raw, self.plan, envelope)._replace(message=None) for raw in raw_messages
         ]
-        joined = b"" if self.split else b"".join([result.data for result in results])
-        last = units[-1]
-        # The reader has counted all but the last one's.
-        lines = (
-            last.line - 1 + line_ends(last.data)
-            if isinstance(last, PipeUnit) and last.data
-            else self.lines(block)
-        )
-        return _Done(len(units), lines, apart, joined)
 
-    def in_turn(self, chunks: Iterable[bytes], envelope: Envelope, shift: int) -> Iterator[Outcome]:
+    def in_turn(
+        self, chunks: Iterable[bytes], envelope: Envelope, shift: int
+    ) -> Iterator[MessageResult]:
         try:
-            for unit in Source(chunks, self.is_unicode).units(self.settings):
-                envelope.enter(unit.name)
-                result = handled(unit, self.handle, False, envelope)
-                yield _outcome(unit.name, unit.line, result, envelope.messages, shift)
+            for raw in Input(chunks, self.is_unicode).raw_messages(self.plan.settings):
+                yield _shifted(steps.process(raw, self.plan, envelope), envelope.messages, shift)
         except Refusal as refusal:
-            raise Refusal(*_shifted(refusal.finding, shift)[1:]) from None
+            raise Refusal(*_shifted_finding(refusal.finding, shift)[1:]) from None
+
+    def is_well_formed(self, block: bytes) -> bool:
+        """It must also hold a message, or reading it alone would report that it is no HL7."""
+        try:
+            return len(codec.xml_parser.parse_document(self.whole(block), self.is_unicode)) > 0
+        except Refusal:
+            return False
 
 
 class _Cutter:
@@ -117,61 +125,14 @@ class _Cutter:
         return (self._buffer.rfind(b"\rMSH|") + 1) or (self._buffer.rfind(b"\nMSH|") + 1)
 
 
-def outcomes_by_blocks(
-    source: Source,
-    settings: Settings,
-    handle: Handler,
-    mapper: Mapper,
-    may_be_alone: bool,
-    split: bool,
-) -> Iterator[Outcome]:
-    """Unless they are to be `split`, one outcome may have the data of many messages."""
-    head = next(source.chunks)
-    batch = _BATCH.match(head) if source.is_xml else None
-    start, end = (batch[0], b"</BATCH>") if batch else (b"", b"")
-    cutter = _Cutter(chain([head[len(start) :]], source.chunks), source.is_xml)
-    # A first block with one message in it could be all that there is.
-    if (source.is_xml and not batch) or head.count(b"<MSH>" if batch else b"MSH|") < 3:
-        source.chunks = chain([head], source.chunks)
-        yield from outcomes(source.units(settings), handle, may_be_alone)
-        return
-    reading = _Reading(source.is_unicode, settings, handle, split, start, end)
-    envelope, shift = Envelope(), 0 if batch else source.first_line - 1
-    for done in mapper(reading.block, cutter.blocks()):
-        block = cutter.waiting[0]
-        if done is not None:
-            for number, line, result in done.apart:
-                yield _outcome("MSH", line, result, envelope.messages + number, shift)
-            envelope.enter("MSH", done.messages)
-            yield Outcome("MSH", envelope.messages, False, done.joined, [])
-        elif batch and not _is_well_formed(reading.whole(block), source):
-            break
-        else:
-            yield from reading.in_turn([reading.whole(block)], envelope, shift)
-        shift += reading.lines(block) if done is None else done.lines
-        cutter.waiting.popleft()
-    yield from reading.in_turn(chain([start], cutter.rest()), envelope, shift)
+def _shifted(result: MessageResult, number: int, shift: int) -> MessageResult:
+    findings = [_shifted_finding(finding, shift) for finding in result.own_findings]
+    return result._replace(own_findings=findings, number=number, line=result.line + shift)
 
 
-def _is_well_formed(data: bytes, source: Source) -> bool:
-    """It must also hold a message, or reading it alone would report that it is no HL7."""
-    from gateway.codec.from_xml import xml_parser
-
-    try:
-        return len(xml_parser.parse(data, xml_parser.forced_encoding(data, source.is_unicode))) > 0
-    except Refusal:
-        return False
-
-
-def _outcome(name: str, line: int, result: Result, number: int, shift: int) -> Outcome:
-    if result.findings:
-        result = Result(result.data, [_shifted(finding, shift) for finding in result.findings])
-    return placed(name, line + shift, result, number)
-
-
-def _shifted(finding: Finding, shift: int) -> Finding:
+def _shifted_finding(finding: Finding, shift: int) -> Finding:
     """Only a location's first line number is the input's; a later one is a payload's."""
     if not finding.location.startswith("line "):
         return finding
-    location = _LINE.sub(lambda number: str(int(number[0]) + shift), finding.location, 1)
+    location = _LINE.sub(lambda number: str(int(number[0]) + shift), finding.location, count=1)
     return finding._replace(location=location)

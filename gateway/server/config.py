@@ -3,22 +3,23 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, Struct, field
 
-from gateway.codec.limits import MAX_SIZE, MEGABYTE
-from gateway.codec.message import Encoding
+from gateway.codec import MAX_SIZE, MEGABYTE, Encoding
 from gateway.store import Database, database_at
 from hl7db.delimited import decode
 
 _YEAR = 365 * 86400
 Seconds = Annotated[float, Meta(gt=0, le=_YEAR)]
 SecondsOrNever = Annotated[float, Meta(ge=0, le=_YEAR)]
+Blame = Callable[[str], AbstractContextManager[None]]
+"""Takes a key. Within it, a ValueError becomes a ConfigError that names the key."""
 
 
 class ConfigError(Exception):
@@ -109,12 +110,12 @@ class Config(Struct, frozen=True):
             return database_at(self.store.url, self.folder)
 
     @contextmanager
-    def checking(self, key: str) -> Iterator[None]:
-        """Blame this key for any ValueError."""
+    def checking(self, *place: str) -> Iterator[None]:
+        """Blame this table or key for any ValueError."""
         try:
             yield
         except ValueError as error:
-            raise ConfigError(f"{self.source}: {key}: {error}") from None
+            raise ConfigError(": ".join((self.source, *place, str(error)))) from None
 
 
 _DEFAULT_ROUTES = (

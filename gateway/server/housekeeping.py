@@ -1,4 +1,4 @@
-"""The store's upkeep: watching over it, and purging what is old."""
+"""Watch over the store, and purge what is old."""
 
 import time
 from contextlib import suppress
@@ -7,7 +7,7 @@ from typing import Any
 
 from gateway.server.log import log
 from gateway.server.processes.store import StoreProcess
-from gateway.server.sleep import Pause
+from gateway.server.sleep import Sleep
 from gateway.store import StoreError, queue
 from gateway.store.database import Access
 
@@ -17,17 +17,17 @@ _PURGE_SECONDS = 600
 _PROBE_BYTES = 256 * 1024
 
 
-class Upkeep:
+class Housekeeping:
     def __init__(
         self, clock: Any, store: StoreProcess, keep_seconds: float, routes: list[str]
     ) -> None:
         self._store, self._keep_seconds, self._routes = store, keep_seconds, routes
-        self._pause = Pause(clock)
+        self._sleep = Sleep(clock)
         self._is_stopping = False
 
     def stop(self) -> None:
         self._is_stopping = True
-        self._pause.interrupt()
+        self._sleep.interrupt()
 
     async def run(self) -> None:
         purged_at = 0.0
@@ -44,7 +44,7 @@ class Upkeep:
                     *await self._store.run(Access.READ, queue.route_names)
                 }:
                     await self._store.run(Access.DURABLE, partial(queue.add_routes, names=missing))
-            await self._pause.wait(_ROUND_SECONDS)
+            await self._sleep.wait(_ROUND_SECONDS)
 
     async def _purge(self) -> None:
         """In small steps, between which messages get their commits."""

@@ -4,19 +4,20 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from gateway.codec.findings import Finding
-from gateway.codec.message import Message
+from gateway.codec import Finding, Message
 from gateway.mllp.framing import Frame
 from gateway.mllp.header import salvage_header
 from gateway.mllp.policy import Verdict
+from gateway.pipeline import Plan
 from gateway.server import metrics
+from gateway.server.destinations.mllp import MllpDestination
 from gateway.server.intake import Intake, answer, take_in
 from gateway.server.log import log, log_fault
-from gateway.server.network.mllp_client import Client, ExchangeFailed
+from gateway.server.network.mllp_client import ExchangeFailed
 from gateway.server.processes.large_frames import is_large, store_in_steps
 from gateway.server.processes.store import StoreProcess
 from gateway.server.processes.worker_pool import Workers
-from gateway.server.route import Receiver, Route
+from gateway.server.route import Route
 from gateway.store import StoreError
 from gateway.store.queue import Arrival
 
@@ -29,14 +30,14 @@ class Services(NamedTuple):
     """Called with a route's name."""
 
 
-class Handled(NamedTuple):
+class Response(NamedTuple):
     outcome: str
     reply: bytes | None
     message_id: int | None = None
 
 
 class Mode:
-    """One for each connection."""
+    """A conversation with one sender."""
 
     def __init__(self, services: Services, route: Route, peer: str) -> None:
         self._services, self._route, self._peer = services, route, peer
@@ -48,60 +49,64 @@ class Mode:
         try:
             intake = await self._services.workers.run(len(frame.data), take_in, frame, self._rules)
             findings = intake.entries[0].findings
-            handled = await self._handle(frame, intake)
+            response = await self._handle(frame, intake)
         except Exception as error:
             log_fault(error, route=self._route.name)
-            handled = self._internal_error(frame)
+            response = self._internal_error(frame)
         # Who abandoned a frame has moved on, and would take an answer for the next frame's.
-        if handled.reply is not None and frame.fault != "abandoned":
-            send(handled.reply)
+        if response.reply is not None and frame.fault != "abandoned":
+            send(response.reply)
         # The sender need not wait for the bookkeeping.
         name = self._route.name
         self._route.count_arrival()
-        metrics.frames(name, handled.outcome).inc()
+        metrics.frames(name, response.outcome).inc()
         metrics.answer_seconds(name).observe(time.perf_counter() - started)
         log(
-            "warning" if handled.outcome in ("refused", "failed") else "info",
-            handled.outcome,
+            "warning" if response.outcome in ("refused", "failed") else "info",
+            response.outcome,
             route=name,
             peer=self._peer,
-            id=handled.message_id,
+            id=response.message_id,
             bytes=len(frame.data),
             findings=sorted({finding.code for finding in findings}),
         )
 
     def close(self) -> None:
-        """The connection has gone."""
+        """The sender has gone."""
 
-    async def _handle(self, frame: Frame, intake: Intake) -> Handled:
+    async def _handle(self, frame: Frame, intake: Intake) -> Response:
         raise NotImplementedError
 
-    def _refused(self, intake: Intake) -> Handled:
-        return Handled("refused", answer(intake.header, intake.verdict, intake.errors, self._rules))
+    def _refused(self, intake: Intake) -> Response:
+        return Response(
+            "refused", answer(intake.header, intake.verdict, intake.errors, self._rules)
+        )
 
-    def _failed(self, header: Message, code: str, cause: str) -> Handled:
+    def _failed(self, header: Message, code: str, cause: str) -> Response:
         errors = [Finding("error", code, "gateway", cause)]
-        return Handled("failed", answer(header, Verdict.FAILED, errors, self._rules))
+        return Response("failed", answer(header, Verdict.FAILED, errors, self._rules))
 
-    def _internal_error(self, frame: Frame) -> Handled:
+    def _internal_error(self, frame: Frame) -> Response:
         cause = "an internal error; the message was not taken"
         try:
             return self._failed(
-                salvage_header(frame.data, self._rules.settings), "internal-error", cause
+                salvage_header(frame.data, self._rules.plan.settings), "internal-error", cause
             )
         except Exception:
-            return self._failed(salvage_header(b"", self._rules.settings), "internal-error", cause)
+            return self._failed(
+                salvage_header(b"", self._rules.plan.settings), "internal-error", cause
+            )
 
 
 class Reply(Mode):
-    async def _handle(self, frame: Frame, intake: Intake) -> Handled:
+    async def _handle(self, frame: Frame, intake: Intake) -> Response:
         if intake.errors:
             return self._refused(intake)
-        return Handled("translated", intake.entries[0].translation)
+        return Response("translated", intake.entries[0].translation)
 
 
 class Forward(Mode):
-    async def _handle(self, frame: Frame, intake: Intake) -> Handled:
+    async def _handle(self, frame: Frame, intake: Intake) -> Response:
         ack = answer(intake.header, intake.verdict, intake.errors, self._rules)
         first, *others = intake.entries
         entries = [first._replace(original=frame.data), *others]
@@ -116,27 +121,26 @@ class Forward(Mode):
                 stored = await store.store(arrival)
         except StoreError:
             if intake.errors:
-                return Handled("refused", ack)
+                return Response("refused", ack)
             return self._failed(
                 intake.header, "store-failed", "the message could not be stored; send it again"
             )
         if intake.errors:
-            return Handled("refused", ack, stored.id)
+            return Response("refused", ack, stored.id)
         self._services.on_queued(self._route.name)
-        return Handled("resent" if stored.is_resend else "accepted", ack, stored.id)
+        return Response("resent" if stored.is_resend else "accepted", ack, stored.id)
 
 
 class Relay(Mode):
     def __init__(self, services: Services, route: Route, peer: str) -> None:
         super().__init__(services, route, peer)
-        assert isinstance(route.destination, Receiver)
-        timeout = route.config.reply_timeout
-        self._client = Client(services.reactor, *route.destination, timeout, any_reply=True)
+        assert isinstance(route.destination, MllpDestination)
+        self._client = route.destination.new_client(any_reply=True)
 
     def close(self) -> None:
         self._client.hang_up()
 
-    async def _handle(self, frame: Frame, intake: Intake) -> Handled:
+    async def _handle(self, frame: Frame, intake: Intake) -> Response:
         if intake.errors:
             return self._refused(intake)
         request, header = intake.entries[0], intake.header
@@ -147,22 +151,16 @@ class Relay(Mode):
         except ExchangeFailed as error:
             return self._failed(header, "receiver-failed", f"the receiver at {error}")
         if reply is None:
-            return Handled("relayed", None)
-        settings = self._rules.settings._replace(strict=False)
-        back = self._rules._replace(
-            to=header.encoding,
-            settings=settings,
-            mode="reply",
-            payloads="ignore",
-            inline_payloads=False,
-        )
+            return Response("relayed", None)
+        settings = self._rules.plan.settings._replace(strict=False)
+        back = self._rules._replace(mode="reply", plan=Plan(settings, to=header.encoding))
         translated = await self._services.workers.run(
             len(reply.data), take_in, Frame(reply.data), back
         )
         if translated.errors:
             cause = f"the receiver's answer cannot be translated: {translated.errors[0].message}"
             return self._failed(header, "receiver-failed", cause)
-        return Handled("relayed", translated.entries[0].translation)
+        return Response("relayed", translated.entries[0].translation)
 
 
 MODES: dict[str, type[Mode]] = {"forward": Forward, "reply": Reply, "relay": Relay}

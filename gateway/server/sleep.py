@@ -5,7 +5,7 @@ from typing import Any
 from twisted.internet.defer import Deferred
 
 
-class Pause:
+class Sleep:
     def __init__(self, clock: Any) -> None:
         self._clock = clock
         self._waiting: Deferred[None] | None = None

@@ -5,10 +5,9 @@ Each view of a message and each action is recorded, in the caller's transaction.
 
 import json
 import time
-from io import BytesIO
 from typing import NamedTuple
 
-from gateway.codec.findings import Finding
+from gateway.codec import Finding
 from gateway.store import parts, queue
 from gateway.store.database import Database
 from gateway.store.schema import FIRST_WAITING
@@ -132,13 +131,7 @@ def view(
 def _whole(
     database: Database, message_id: int, body: parts.Body, start: bytes, count: int
 ) -> bytes | None:
-    whole = BytesIO()
-    whole.write(start)
-    for number in range(1, count + 1):
-        if (part := parts.read(database, message_id, body, number)) is None:
-            return None
-        whole.write(part)
-    return whole.getvalue()
+    return parts.joined(start, [read(database) for read in parts.readers(message_id, body, count)])
 
 
 def retry(database: Database, actor: str, message_id: int) -> Declined | None:

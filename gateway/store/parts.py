@@ -7,7 +7,8 @@ whole or not at all.
 
 import os
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Literal, NamedTuple, get_args
 
 from gateway.store.database import Database, StoreError
@@ -72,6 +73,16 @@ def read(database: Database, message_id: int, body: Body, number: int) -> bytes 
         (number, message_id, body),
     )
     return rows[0][0] if rows else None
+
+
+def readers(message_id: int, body: Body, count: int) -> list[Callable[[Database], bytes | None]]:
+    """A step for each part after the start, to run in one transaction or in several."""
+    return [partial(read, message_id=message_id, body=body, number=n + 1) for n in range(count)]
+
+
+def joined(start: bytes, rest: Sequence[bytes | None]) -> bytes | None:
+    """None if a part was gone."""
+    return None if None in rest else b"".join([start, *filter(None, rest)])
 
 
 def counted(body: Body) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import Literal, NamedTuple
 
-from gateway.codec.findings import Finding
+from gateway.codec import Finding
 from gateway.store import parts
 from gateway.store.database import Database, insert, portions
 from gateway.store.schema import FIRST_WAITING, STILL_WAITING, State

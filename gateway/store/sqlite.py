@@ -1,6 +1,5 @@
 """SQLite as the store: one file, readable by its owner alone, and one gateway at a time."""
 
-import fcntl
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
@@ -53,6 +52,9 @@ class Sqlite:
             pass
 
     def claim(self) -> None:
+        # Windows lacks it, and runs no gateway, but its commands import this module.
+        import fcntl
+
         with self._translated_errors():
             self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             lock = os.open(f"{self._path.resolve()}.lock", os.O_CREAT | os.O_RDWR, 0o600)
@@ -125,7 +127,10 @@ class Sqlite:
         status = self._path.stat()
         self._inode = status.st_ino
         connection = self._connection = sqlite3.connect(
-            self._path, _SECONDS_TO_WAIT_FOR_A_LOCK, isolation_level=None, check_same_thread=False
+            self._path,
+            timeout=_SECONDS_TO_WAIT_FOR_A_LOCK,
+            isolation_level=None,
+            check_same_thread=False,
         )
         try:
             is_current = self._format() == schema.FORMAT

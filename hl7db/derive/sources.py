@@ -1,9 +1,11 @@
 """The facts that hl7types has and hl7apy lacks."""
 
 import importlib
-import pkgutil
 import re
+from pathlib import Path
 from typing import Any, NamedTuple
+
+import hl7types
 
 
 class Described(NamedTuple):
@@ -41,8 +43,8 @@ def type_description(name: str) -> str:
 
 
 def events(version: str) -> dict[str, str]:
-    """An event that shares a structure is a subclass of it."""
-    package = importlib.import_module(_package(version, "messages"))
-    names = (module.name for module in pkgutil.iter_modules(package.__path__))
-    parents = {name: _model(version, "messages", name).__mro__[1].__name__ for name in names}
+    """An event that shares a structure is a subclass of it. Importing them takes half a minute."""
+    folder = Path(hl7types.__file__).parent.parent / _package(version, "messages").replace(".", "/")
+    texts = (path.read_text("utf-8") for path in sorted(folder.glob("*.py")))
+    parents = dict(pair for text in texts for pair in re.findall(r"(?m)^class (\w+)\((\w+)", text))
     return {name: parent for name, parent in parents.items() if parent != "HL7Model"}

@@ -81,6 +81,7 @@ def test_wrong_usage_is_exit_2(arguments):
     assert hl7gw("translate", *arguments, stdin=RUN).returncode == 2
 
 
+@pytest.mark.slow
 def test_memory_is_flat_in_both_directions(tmp_path):
     def peak(*arguments):
         # A child inherits its parent's peak, so a small process stands between.
@@ -126,6 +127,7 @@ LONG_INPUTS = {
 
 
 @pytest.mark.parametrize("name", LONG_INPUTS)
+@pytest.mark.slow
 def test_more_jobs_give_the_same_output_and_findings(tmp_path, name):
     (tmp_path / "in").write_bytes(LONG_INPUTS[name])
     one, two = (hl7gw("translate", "in", "--jobs", n, "-o", n, cwd=tmp_path) for n in "12")

@@ -39,6 +39,7 @@ def test_known_faults(dtds, path, to):
 
 @needs_corpus
 @pytest.mark.parametrize("path", corpus("pipe/*"), ids=name_of)
+@pytest.mark.slow
 def test_real_feeds(dtds, path):
     judge = runpy.run_path(str(CORPUS.parent / "tools" / "same_message.py"))["difference"]
     sent = path.read_bytes()

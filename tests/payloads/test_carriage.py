@@ -4,8 +4,7 @@ import pytest
 from lxml import etree
 
 import gateway
-from gateway.codec.pipe.delimiters import STANDARD
-from gateway.codec.reading import Source
+from gateway.codec.reading import Input
 from gateway.codec.settings import Settings
 from gateway.payloads.carriage import find_payloads
 from tests.support.hml import HML, carried, old_hml
@@ -18,7 +17,7 @@ PDF = "^AP^PDF^Base64^" + base64.b64encode(b"%PDF-1.4 <hml>").decode()
 
 
 def found(text):
-    payloads, findings = find_payloads(next(Source.of(text).units(Settings())).read(STANDARD))
+    payloads, findings = find_payloads(next(Input.of(text).raw_messages(Settings())).read())
     return [payload.data for payload in payloads], places(findings)
 
 

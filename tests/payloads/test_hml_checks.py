@@ -4,10 +4,11 @@ from copy import deepcopy
 import pytest
 from lxml import etree
 
-from gateway.payloads.document import Checks, Document
+from gateway.payloads.checking import check_bytes
+from gateway.payloads.document import Document
 from gateway.payloads.hml.checks.grammars import GRAMMARS
 from gateway.payloads.hml.checks.schema import check_grammar
-from gateway.payloads.kinds import check_bytes
+from gateway.payloads.kinds import Checks
 from tests.support import CORPUS, corpus, name_of, needs_corpus
 from tests.support.hml import FULL, HML, gl, hml, old_hml, sample, verdicts
 
@@ -45,6 +46,7 @@ def mutations(root):
 
 @needs_corpus
 @pytest.mark.parametrize("version", ["1.0", "1.0.1", "1.0.2", "1.0.3"])
+@pytest.mark.slow
 def test_our_grammars_agree_with_the_official_schemas(version):
     official = etree.XMLSchema(etree.parse(CORPUS / "hml" / "xsd" / f"hml-{version}.xsd"))
     text = FULL.replace(GRAMMARS["1.0.1"].namespace, GRAMMARS[version].namespace)

@@ -15,7 +15,7 @@ from tests.support.messages import oru
 
 
 def rows(document):
-    return [(row["locus"], row["genotype"]) for row in summary(Document(document))]
+    return [(row.locus, row.genotype) for row in summary(Document(document))]
 
 
 def genotype_list(*combinations):

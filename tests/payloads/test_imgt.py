@@ -8,10 +8,10 @@ import zipfile
 import pytest
 from Bio import SeqIO
 
-from gateway.payloads.document import Checks
+from gateway.payloads.checking import check_bytes
 from gateway.payloads.imgt.files import IpdError, members
 from gateway.payloads.imgt.flatfile import Dated, Reference, Span, entries
-from gateway.payloads.kinds import check_bytes
+from gateway.payloads.kinds import Checks
 from tests.support import CORPUS, corpus, hl7gw, name_of, needs_corpus
 from tests.support.hml import IPD_FILES, gl, hml, sample, verdicts
 
@@ -148,6 +148,7 @@ def test_damaged_files(tmp_path, data, error):
 
 @needs_corpus
 @pytest.mark.parametrize("path", [*corpus("imgt/*.dat*"), *corpus("imgt/*.imgt")], ids=name_of)
+@pytest.mark.slow
 def test_the_reader_agrees_with_biopython(path):
     text = zipfile.Path(path, "hla.dat").read_text() if path.suffix == ".zip" else path.read_text()
     with warnings.catch_warnings(action="ignore"):
@@ -290,6 +291,7 @@ def test_wrong_names_and_catalogues(catalogue, tmp_path):
 
 
 @needs_corpus
+@pytest.mark.slow
 def test_ipd_s_real_files(tmp_path):
     files = [path for path in corpus("imgt/*") if not path.name.startswith(("rel_", "hla_nom-"))]
     assert hl7gw("imgt", "index", *files, cwd=tmp_path).returncode == 0

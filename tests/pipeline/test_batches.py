@@ -2,15 +2,13 @@
 
 import pickle
 import tracemalloc
-from functools import partial
 
 import pytest
 from lxml import etree
 
 import gateway
-from gateway.codec.reading import Source
-from gateway.codec.settings import Settings
-from gateway.codec.writing import Document, into_document, outcomes
+from gateway import pipeline
+from gateway.codec import Settings
 from tests.support.messages import OBR, PID, message, obx, oru, places, xml_message
 
 ACK = message("MSA|AA|1", kind="ACK")
@@ -18,12 +16,11 @@ BATCH = f"FHS|^~\\&\rBHS|^~\\&\r{oru('é')}{ACK}BTS|2\rBHS|^~\\&\r{oru()}BTS|1\r
 
 
 def streamed(data, size, to, **settings):
-    settings = Settings(**settings)
-    source = Source(data[start : start + size] for start in range(0, len(data), size))
-    found = list(outcomes(source.units(settings), partial(into_document, to, settings)))
-    document = Document(to)
-    output = b"".join(map(document.add, found)) + document.end()
-    return output, [finding for outcome in found for finding in outcome.findings]
+    chunks = (data[start : start + size] for start in range(0, len(data), size))
+    plan = pipeline.Plan(Settings(**settings), to=to)
+    results = list(pipeline.as_one_document(pipeline.run(chunks, plan)))
+    findings = [finding for result in results for finding in result.findings]
+    return b"".join(result.data for result in results), findings
 
 
 @pytest.mark.parametrize("to", ["lstgrp", "v2xml"])
@@ -92,6 +89,7 @@ def test_a_message_over_the_limit_fails_alone(size):
     assert pipe.count(b"<ORU_R01>") == 2
 
 
+@pytest.mark.slow
 def test_one_field_may_fill_the_limit():
     limit = 64 * 2**20
     sent = oru("x" * (limit - len(oru("")))).encode()

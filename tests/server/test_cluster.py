@@ -103,8 +103,11 @@ def test_a_frozen_database_gives_a_nak_and_holds_up_nothing_else(serve, postgres
     try:
         with gateway.connect() as peer:
             peer.send(oru())
+            # The store's process notices the silence, so while it stands still the wait has no end.
+            [store] = gateway.children("committer")
+            os.kill(store, signal.SIGSTOP)
             assert gateway.get("/healthz")[0] == 200
-            assert gateway.events("store-failed") == []
+            os.kill(store, signal.SIGCONT)
             wait_for(lambda: gateway.events("store-failed"))
             # The first attempt to use the frozen session may have been another's.
             assert msa(peer.read())[0] in ("AR", "AA")

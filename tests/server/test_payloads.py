@@ -1,3 +1,6 @@
+import os
+import signal
+
 import pytest
 from lxml import etree
 
@@ -41,8 +44,11 @@ def test_a_large_document_is_checked_while_others_are_answered(serve):
     assert len(large) > 10_000_000 * 4 / 3
     with running.connect() as slow, running.connect() as quick:
         slow.send(large)
+        [worker] = wait_for(lambda: running.children("worker"))
+        os.kill(worker, signal.SIGSTOP)
         for number in range(50):
             assert msa(quick.ask(oru(control_id=number)))[0] == "AA"
+        os.kill(worker, signal.SIGCONT)
         assert msa(slow.read()) == ("AA", "L")
-    running.delivered(51)
-    assert running.events("accepted")[-1]["bytes"] == len(large)
+    assert len(running.delivered(51)) == 51
+    assert max(event["bytes"] for event in running.events("accepted")) == len(large)

@@ -13,6 +13,8 @@ EDGE = ROOT / "tests" / "data" / "edge"
 BENCH = ROOT / "tests" / "bench" / "messages"
 CORPUS = ROOT.parent / "shared" / "corpus"
 HL7GW = [sys.executable, "-m", "gateway"]
+PATIENCE = 300
+"""Seconds. No test waits for it to pass: it only keeps a broken one from hanging."""
 
 needs_corpus = pytest.mark.skipif(
     not CORPUS.is_dir(), reason="the third-party corpus is not beside the checkout"
@@ -29,13 +31,13 @@ def name_of(path):
 
 def hl7gw(*arguments, stdin=b"", **options):
     command = [*HL7GW, *map(str, arguments)]
-    done = subprocess.run(command, input=stdin, capture_output=True, timeout=40, **options)
+    done = subprocess.run(command, input=stdin, capture_output=True, timeout=PATIENCE, **options)
     assert b"Traceback" not in done.stderr, done.stderr.decode()
     return done
 
 
-def wait_for(condition, seconds=30):
-    """The condition's first true value. The limit only keeps a broken test from hanging."""
+def wait_for(condition, seconds=PATIENCE):
+    """The condition's first true value."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "it never happened"

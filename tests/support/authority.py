@@ -11,9 +11,9 @@ class Authority:
         self.pem = folder / f"ca-{id(self)}.pem"
         self._ca.cert_pem.write_to_path(self.pem)
 
-    def issue(self, host):
+    def issue(self, host, *others):
         path = self._folder / f"{host}-{id(self)}.pem"
-        self._ca.issue_cert(host).private_key_and_cert_chain_pem.write_to_path(path)
+        self._ca.issue_cert(host, *others).private_key_and_cert_chain_pem.write_to_path(path)
         return path
 
     def context(self, purpose, identity=None):

@@ -9,6 +9,7 @@ from urllib.parse import urlencode
 
 import pytest
 
+from tests.support import PATIENCE
 from tests.support.gateway import TOKEN
 
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -31,9 +32,9 @@ class Answer(NamedTuple):
 def call(gateway, path, form=None, headers=BEARER, context=None):
     port = gateway.ports["admin"]
     connection = (
-        http.client.HTTPSConnection("localhost", port, timeout=30, context=context)
+        http.client.HTTPSConnection("localhost", port, timeout=PATIENCE, context=context)
         if context
-        else http.client.HTTPConnection("127.0.0.1", port, timeout=30)
+        else http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE)
     )
     try:
         body = None if form is None else urlencode(form)
@@ -63,6 +64,7 @@ def chromium():
 
 def signed_in(browser, gateway, **options):
     page = browser.new_page(base_url=f"http://127.0.0.1:{gateway.ports['admin']}", **options)
+    page.set_default_timeout(PATIENCE * 1000)
     page.goto("/")
     page.get_by_label("Token").fill(TOKEN)
     page.get_by_role("button", name="Sign in").click()

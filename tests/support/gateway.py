@@ -7,7 +7,7 @@ import urllib.error
 import urllib.request
 from pathlib import Path
 
-from tests.support import HL7GW, hl7gw, wait_for
+from tests.support import HL7GW, PATIENCE, hl7gw, wait_for
 from tests.support.peers import Peer
 
 ADMIN = '[admin]\nlisten = "127.0.0.1:0"\n'
@@ -95,7 +95,7 @@ class RunningGateway:
 
     def stop(self):
         self.process.terminate()
-        return self.process.wait(30)
+        return self.process.wait(PATIENCE)
 
     def kill(self):
         if self.process:

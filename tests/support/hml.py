@@ -2,8 +2,8 @@
 
 import base64
 
-from gateway.payloads.document import Checks
-from gateway.payloads.kinds import check_bytes
+from gateway.payloads.checking import check_bytes
+from gateway.payloads.kinds import Checks
 from tests.support import EXAMPLES
 from tests.support.messages import oru
 

@@ -6,6 +6,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import suppress
 
+from tests.support import PATIENCE
+
 HANG_UP = object()
 
 
@@ -39,7 +41,7 @@ class Peer:
 
     @classmethod
     def connect(cls, port, tls=None, source="127.0.0.1"):
-        connection = socket.create_connection(("127.0.0.1", port), 30, (source, 0))
+        connection = socket.create_connection(("127.0.0.1", port), PATIENCE, (source, 0))
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return cls(tls.wrap_socket(connection, server_hostname="localhost") if tls else connection)
 

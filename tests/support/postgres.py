@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 import psycopg
 
+from tests.support import PATIENCE
 from tests.support.peers import free_port
 
 PASSWORD = "s3cret@pass/word"
@@ -38,7 +39,9 @@ class PostgresServer:
 
     def _run(self, program, *arguments):
         command = [self._programs / program, "-D", "data", *arguments]
-        done = subprocess.run(command, cwd=self.folder, user=USER, capture_output=True, timeout=120)
+        done = subprocess.run(
+            command, cwd=self.folder, user=USER, capture_output=True, timeout=PATIENCE
+        )
         assert done.returncode == 0, done.stderr
 
     def client(self, program, url, *arguments, stdin=b""):
@@ -47,7 +50,15 @@ class PostgresServer:
         return subprocess.run(command, input=stdin, capture_output=True, check=True).stdout
 
     def start(self):
-        self._run("pg_ctl", "start", "-l", "log", "-o", f"-h 127.0.0.1 -p {self.port} -k ''")
+        self._run(
+            "pg_ctl",
+            "start",
+            f"--timeout={PATIENCE}",
+            "-l",
+            "log",
+            "-o",
+            f"-h 127.0.0.1 -p {self.port} -k ''",
+        )
 
     def stop(self):
         """As in a crash: the next start recovers from the write-ahead log."""

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import click
 
-from gateway.codec.findings import Refusal
-from gateway.codec.limits import MEGABYTE
+from gateway.codec import MEGABYTE, Refusal
 
 _CHUNK = MEGABYTE // 4
 _WORTH_A_BAR = 4 * MEGABYTE
@@ -19,7 +18,7 @@ _WORTH_A_BAR = 4 * MEGABYTE
 Advance = Callable[[int], object]
 
 
-class Input(NamedTuple):
+class InputFile(NamedTuple):
     """Its names are text, since making a Path takes longer than listing a file."""
 
     name: str | None
@@ -31,7 +30,7 @@ class Input(NamedTuple):
     """Its device and inode."""
 
     @classmethod
-    def at(cls, name: str | None, relative: str) -> "Input":
+    def at(cls, name: str | None, relative: str) -> "InputFile":
         try:
             status = os.stat(0 if name is None else name)  # noqa: PTH116
         except OSError:
@@ -63,28 +62,28 @@ class Input(NamedTuple):
             raise Refusal("unreadable", "input", error.strerror or "cannot be read") from None
 
 
-def inputs(arguments: Sequence[Path], but_not: Path | None = None) -> list[Input]:
+def inputs(arguments: Sequence[Path], but_not: Path | None = None) -> list[InputFile]:
     """Folders are read in order of name, without hidden files and the folder `but_not`."""
     found = []
     for argument in arguments or [Path("-")]:
         if str(argument) == "-":
-            found.append(Input.at(None, "stdin"))
+            found.append(InputFile.at(None, "stdin"))
         elif argument.is_dir():
             found += _files(argument, "", but_not)
         else:
-            found.append(Input.at(str(argument), argument.name))
+            found.append(InputFile.at(str(argument), argument.name))
     if not found:
         raise click.UsageError("the folders hold no files")
     return found
 
 
-def _files(folder: Path, relative: str, but_not: Path | None) -> Iterator[Input]:
+def _files(folder: Path, relative: str, but_not: Path | None) -> Iterator[InputFile]:
     start = str(folder / "_")[:-1]
     for entry in sorted(os.scandir(folder), key=attrgetter("name")):
         if entry.name.startswith("."):
             continue
         if not ((folder / entry.name).is_dir() if entry.is_symlink() else entry.is_dir()):
-            yield Input.at(start + entry.name, relative + entry.name)
+            yield InputFile.at(start + entry.name, relative + entry.name)
         elif not entry.is_symlink():
             path = folder / entry.name
             if but_not is None or path.resolve() != but_not.resolve():

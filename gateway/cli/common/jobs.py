@@ -1,20 +1,22 @@
 """Work on all cores, with the results in order."""
 
 import os
+import signal
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from gateway.cli import SetupError
 
 if TYPE_CHECKING:
-    from gateway.cli.pool import PortablePool
-    from gateway.cli.trays import TrayPool
+    from concurrent.futures import Executor, Future
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _AHEAD = 2
+_ITEMS_ALONE = 24
+_MOST_ON_WINDOWS = 61
 
 
 def cores() -> int:
@@ -22,44 +24,62 @@ def cores() -> int:
 
 
 class Jobs:
-    """The processes start when they are first needed."""
+    """Processes take a while to start, so this one works alone until they are worth it, and up."""
 
-    shared: ClassVar[Any] = None
-    """What the workers have from the start, so that it is not sent with each item."""
-
-    def __init__(self, count: int, shared: object) -> None:
-        self.count, Jobs.shared = count, shared
-        self._pool: TrayPool | PortablePool | None = None
+    def __init__(self, count: int) -> None:
+        self.count = min(count, _MOST_ON_WINDOWS) if os.name == "nt" else count
+        self._done_alone = 0
+        self._pool: Executor | None = None
+        self._started: Future[Any] | None = None
 
     def map(
         self, function: Callable[[_Item], _Result], items: Iterable[_Item]
     ) -> Iterator[_Result]:
         """Only a few items are taken ahead of the results, so memory stays flat."""
-        self._pool = self._pool or _pool(self.count)
-        running: deque[Callable[[], _Result]] = deque()
+        from concurrent.futures import BrokenExecutor
+
+        running: deque[Future[_Result]] = deque()
         try:
             for item in items:
-                running.append(self._pool.submit(function, item))
+                if (pool := self._ready_pool()) is None:
+                    yield function(item)
+                    continue
+                running.append(pool.submit(function, item))
                 if len(running) == _AHEAD * self.count:
-                    yield running.popleft()()
+                    yield running.popleft().result()
             while running:
-                yield running.popleft()()
-        except ChildProcessError:
+                yield running.popleft().result()
+        except BrokenExecutor:
             raise SetupError("a worker process died; try --jobs 1") from None
+
+    def _ready_pool(self) -> "Executor | None":
+        self._done_alone += 1
+        if self._pool is None and self._done_alone > _ITEMS_ALONE:
+            from concurrent.futures import ProcessPoolExecutor
+            from multiprocessing import get_context
+
+            # The one way that every system has, and safe beside the progress bar's thread.
+            self._pool = ProcessPoolExecutor(self.count, get_context("spawn"), _prepare_worker)
+            self._started, *_ = [self._pool.submit(os.getpid) for _ in range(self.count)]
+        return self._pool if self._started and self._started.done() else None
 
     def __enter__(self) -> "Jobs":
         return self
 
-    def __exit__(self, *_: Any) -> None:
+    def __exit__(self, *_: object) -> None:
         if self._pool:
-            self._pool.close()
+            self._pool.shutdown(cancel_futures=True)
 
 
-def _pool(count: int) -> "TrayPool | PortablePool":
-    if hasattr(os, "memfd_create"):
-        from gateway.cli.trays import TrayPool
+def _prepare_worker() -> None:
+    """Leave signals to the parent, which lets its workers finish, and end if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_leave_with_parent, daemon=True).start()
 
-        return TrayPool(count, _AHEAD)
-    from gateway.cli.pool import PortablePool
 
-    return PortablePool(count, partial(setattr, Jobs, "shared", Jobs.shared))
+def _leave_with_parent() -> None:
+    from multiprocessing import parent_process
+
+    if parent := parent_process():
+        parent.join()
+        os._exit(1)

@@ -6,8 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from gateway.codec.limits import MAX_SIZE, MEGABYTE
-from gateway.codec.pipe import charsets
+from gateway.codec import MAX_SIZE, MEGABYTE, charsets
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from gateway.cli import SetupError
-from gateway.cli.common.inputs import Input
+from gateway.cli.common.inputs import InputFile
 
 
 class Outputs:
-    def __init__(self, inputs: Iterable[Input]) -> None:
+    def __init__(self, inputs: Iterable[InputFile]) -> None:
         self._inputs = {each.identity for each in inputs} - {None}
         self._taken: set[str] = set()
 
@@ -34,7 +34,7 @@ class Outputs:
         elif path.exists() and not path.is_file():
             with path.open("wb") as device:
                 yield device
-        elif Input.at(str(path), "").identity in self._inputs:
+        elif InputFile.at(str(path), "").identity in self._inputs:
             raise SetupError(f"{path} is an input, and is not overwritten")
         else:
             with replacing(path.resolve()) as file:

@@ -3,11 +3,12 @@
 import json
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import NoReturn
 
-from gateway.codec.findings import Finding, Refusal
+from gateway.codec import Finding, Refusal
 
 
 def printable(text: str) -> str:
@@ -33,6 +34,9 @@ class Report:
                 sys.stdout.write(json.dumps({"file": file, **finding._asdict()}) + "\n")
             else:
                 sys.stderr.write(printable(f"{file}: {finding}") + "\n")
+
+    def about(self, file: str) -> Callable[[Iterable[Finding]], None]:
+        return partial(self.add, file)
 
     @contextmanager
     def refusals(self, file: str) -> Iterator[None]:

@@ -17,7 +17,7 @@ from gateway.codec.from_xml.xml_parser import Element, is_blank, local_name, mis
 from gateway.codec.limits import MAX_DEPTH, MEGABYTE, XML_GROWTH, too_deep, too_large
 from gateway.codec.message import BOUNDARIES, SEGMENT_NAME, UNPARSED, Message
 from gateway.codec.pipe import charsets
-from gateway.codec.pipe.delimiters import Delimiters
+from gateway.codec.pipe.delimiters import STANDARD, Delimiters
 from gateway.codec.settings import Settings
 
 BATCH = "BATCH"
@@ -25,14 +25,14 @@ _END_OF_FRAME = b"\x1c"
 _BETWEEN_FRAMES = b" \t\r\n\x0b\xef\xbb\xbf"
 
 
-class XmlUnit(NamedTuple):
+class RawXmlMessage(NamedTuple):
     name: str
     line: int
     segments: list[tuple[str, Element]]
     faults: list[Refusal]
     settings: Settings
 
-    def read(self, inherited: Delimiters) -> Message:
+    def read(self, inherited: Delimiters = STANDARD) -> Message:
         if self.faults:
             raise self.faults[0]
         if not self.name:
@@ -43,14 +43,16 @@ class XmlUnit(NamedTuple):
         return message
 
 
-def xml_units(chunks: Iterable[bytes], is_unicode: bool, settings: Settings) -> Iterator[XmlUnit]:
-    """The units of one document, or of several that a capture of MLLP frames holds."""
+def xml_messages(
+    chunks: Iterable[bytes], is_unicode: bool, settings: Settings
+) -> Iterator[RawXmlMessage]:
+    """Those of one document, or of several that a capture of MLLP frames holds."""
     pieces = _cut_at_frames(chunks)
     for piece in pieces:
         if head := piece and piece.lstrip(_BETWEEN_FRAMES):
             rest = iter(lambda: next(pieces, None), None)
             encoding = xml_parser.forced_encoding(head, is_unicode)
-            yield from _Walk(settings).units(head, rest, encoding)
+            yield from _Walk(settings).messages(head, rest, encoding)
 
 
 def _cut_at_frames(chunks: Iterable[bytes]) -> Iterator[bytes | None]:
@@ -67,13 +69,15 @@ class _Walk:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._known = settings.definitions.lstgrp.segment_names
-        self._open: XmlUnit | None = None
-        self._done: list[XmlUnit] = []
+        self._open: RawXmlMessage | None = None
+        self._done: list[RawXmlMessage] = []
         self._entered: Element | None = None
         self._growing_at: dict[int, Element] = {}
         """By depth. Once its first children are deleted, a wrapper may look like a segment."""
 
-    def units(self, head: bytes, rest: Iterator[bytes], encoding: str | None) -> Iterator[XmlUnit]:
+    def messages(
+        self, head: bytes, rest: Iterator[bytes], encoding: str | None
+    ) -> Iterator[RawXmlMessage]:
         limit = self._settings.max_size * XML_GROWTH
         second = next(rest, None)
         if second is not None:
@@ -86,13 +90,13 @@ class _Walk:
         self._wrapper(root, 0, growing=False)
         self._close()
         if not self._done:
-            self._unit(root)
+            self._current(root)
             self._close()
         yield from self._done
 
     def _growing(
         self, chunks: Iterable[bytes], encoding: str | None, limit: int
-    ) -> Generator[XmlUnit, None, Element]:
+    ) -> Generator[RawXmlMessage, None, Element]:
         # The only event that is needed is one that leads to the root.
         parser = etree.XMLPullParser(
             ("start",),
@@ -113,7 +117,7 @@ class _Walk:
                     root = element.getroottree().getroot() if root is None else root
                 if root is not None:
                     self._wrapper(root, 0, growing=True)
-                # The last one waits, so that an end without units means a document without any.
+                # The last one waits, so that an end without messages means a document without any.
                 if len(self._done) > 1:
                     held = 0
                     yield from self._done[:-1]
@@ -142,7 +146,7 @@ class _Walk:
                     self._close()
                 if is_batch:
                     self._entered = None
-                (self._open or self._unit(child, name)).segments.append((name, child))
+                (self._open or self._current(child, name)).segments.append((name, child))
             elif name:
                 self._child_wrapper(child, depth, is_batch, growing=False)
             if child.tail:
@@ -150,7 +154,7 @@ class _Walk:
         if stray_text:
             if is_batch:
                 self._close()
-            self._unit(wrapper).faults.append(misplaced_text(wrapper))
+            self._current(wrapper).faults.append(misplaced_text(wrapper))
             if is_batch:
                 self._close()
         if last is not None:
@@ -170,10 +174,10 @@ class _Walk:
             self._entered = wrapper
         self._wrapper(wrapper, depth + 1, growing)
 
-    def _unit(self, first: Element, name: str = "") -> XmlUnit:
+    def _current(self, first: Element, name: str = "") -> RawXmlMessage:
         if self._open is None:
             name = name if name in BOUNDARIES else ""
-            self._open = XmlUnit(name, first.sourceline or 1, [], [], self._settings)
+            self._open = RawXmlMessage(name, first.sourceline or 1, [], [], self._settings)
         return self._open
 
     def _close(self) -> None:

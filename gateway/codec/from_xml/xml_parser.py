@@ -2,6 +2,7 @@
 
 import re
 import threading
+from codecs import BOM_UTF8
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -58,7 +59,11 @@ def file_name(address: str) -> str:
 
 
 def forced_encoding(head: bytes, is_unicode: bool) -> str | None:
-    return "utf-8" if is_unicode or _SAYS_WIDE.match(head) else None
+    return "utf-8" if is_unicode or head.startswith(BOM_UTF8) or _SAYS_WIDE.match(head) else None
+
+
+def parse_document(data: bytes, is_unicode: bool = False) -> Element:
+    return parse(data, forced_encoding(data, is_unicode))
 
 
 def parse(data: bytes, encoding: str | None = None) -> Element:

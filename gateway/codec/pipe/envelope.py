@@ -1,6 +1,6 @@
 """Keep track of a batch: which message this is, whose delimiters hold, and the trailers' counts."""
 
-from gateway.codec.message import Message, Unit
+from gateway.codec.message import Message, RawMessage
 from gateway.codec.pipe.delimiters import STANDARD, Delimiters
 
 _HEADER_OF = {"BTS": "BHS", "FTS": "FHS"}
@@ -15,8 +15,8 @@ class Envelope:
         self._delimiters: dict[str, Delimiters] = {}
         self._latest = STANDARD
 
-    def enter(self, name: str, count: int = 1) -> None:
-        """Count a unit, or `count` messages."""
+    def count(self, name: str) -> None:
+        """A message or an envelope segment, by the name of its first segment."""
         if name == "FHS":
             self._batches, self._batch_is_open = 0, False
         elif name == "BHS" or (name in ("MSH", "BTS") and not self._batch_is_open):
@@ -26,13 +26,14 @@ class Envelope:
         if name in _HEADER_OF:
             self._batch_is_open = False
         if name == "MSH":
-            self.messages += count
-            self._in_batch += count
+            self.messages += 1
+            self._in_batch += 1
 
-    def read(self, unit: Unit) -> Message:
-        """A trailer has the delimiters of its header, or else the last that were seen."""
-        message = unit.read(self._delimiters.get(_HEADER_OF.get(unit.name, ""), self._latest))
-        self._delimiters[unit.name] = self._latest = message.delimiters
+    def read(self, raw: RawMessage) -> Message:
+        """It is counted too. A trailer has the delimiters of its header, or the last ones seen."""
+        self.count(raw.name)
+        message = raw.read(self._delimiters.get(_HEADER_OF.get(raw.name, ""), self._latest))
+        self._delimiters[raw.name] = self._latest = message.delimiters
         self._check_count(message)
         return message
 

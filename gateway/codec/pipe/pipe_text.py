@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import NoReturn
 
 from gateway.codec.pipe.delimiters import UNDECLARED, Delimiters
+from gateway.codec.pipe.escapes import FORBIDDEN
 
 FIELD, COMPONENT, REPEAT, ESCAPE, SUBCOMPONENT = MARKS = "\x01", "\x02", "\x03", "\x04", "\x05"
 SEPARATOR_BELOW = (FIELD, COMPONENT, SUBCOMPONENT, "")
@@ -34,6 +35,14 @@ def standing(text: str, delimiters: Delimiters, chars: str) -> str:
 
 class Unwritable(Exception):
     """Raised with the number of the field that MSH-2 gives no way to write, and the cause."""
+
+
+def escaped(text: str, delimiters: Delimiters) -> str:
+    """Any text as a value. What cannot be written becomes a space."""
+    text = FORBIDDEN.sub(" ", text)
+    if delimiters.escape == UNDECLARED:
+        return text.translate(dict.fromkeys(map(ord, (*delimiters[:5], "\n")), " "))
+    return finish(text, delimiters)
 
 
 def finish(text: str, delimiters: Delimiters) -> str:

@@ -1,7 +1,7 @@
 """Cut pipe-encoded bytes into messages and envelope segments, then decode each by its MSH-18.
 
 Cutting looks only at line starts, which are ASCII in every character set that we read. The buffer
-holds one unit and remembers how far it has been searched, so time is linear and memory is flat.
+holds one message and remembers how far it has been searched, so time is linear and memory is flat.
 """
 
 import codecs
@@ -13,7 +13,7 @@ from gateway.codec.findings import Finding, Refusal
 from gateway.codec.limits import too_large
 from gateway.codec.message import BOUNDARY, HEADERS, Message
 from gateway.codec.pipe import charsets
-from gateway.codec.pipe.delimiters import Delimiters, declared_by
+from gateway.codec.pipe.delimiters import STANDARD, Delimiters, declared_by
 from gateway.codec.settings import Settings
 from gateway.codec.shapes import split
 
@@ -25,7 +25,7 @@ _LOOK_AHEAD = 20
 _FRAME_BYTES = "\x0b\x1c"
 
 
-class PipeUnit(NamedTuple):
+class RawPipeMessage(NamedTuple):
     name: str
     line: int
     data: bytes | None
@@ -33,7 +33,7 @@ class PipeUnit(NamedTuple):
     is_unicode: bool
     settings: Settings
 
-    def read(self, inherited: Delimiters) -> Message:
+    def read(self, inherited: Delimiters = STANDARD) -> Message:
         if self.data is None:
             raise too_large(f"line {self.line}", self.settings.max_size)
         if not self.name:
@@ -81,31 +81,31 @@ def _declared_codec(data: bytes, findings: list[Finding]) -> str | None:
     return charsets.declared(label, _delimiters(header).repeat, findings) if label else None
 
 
-def pipe_units(
+def pipe_messages(
     chunks: Iterable[bytes], line: int, is_unicode: bool, settings: Settings
-) -> Iterator[PipeUnit]:
+) -> Iterator[RawPipeMessage]:
     buffer = bytearray()
     searched, is_marked = 0, False
-    dropped: PipeUnit | None = None
+    dropped: RawPipeMessage | None = None
 
-    def unit(start: int, end: int) -> PipeUnit:
+    def raw(start: int, end: int) -> RawPipeMessage:
         name = buffer[start : start + 3].decode() if _STARTS.match(buffer, start) else ""
         data = bytes(buffer[start:end]) if end - start <= settings.max_size else None
-        return PipeUnit(name, line, data, is_unicode or is_marked, settings)
+        return RawPipeMessage(name, line, data, is_unicode or is_marked, settings)
 
     for chunk, is_last in _with_plain_line_ends(chunks):
         buffer += chunk
         start, decided = 0, len(buffer) - (0 if is_last else _LOOK_AHEAD)
         while (match := _NEXT.search(buffer, searched)) and match.start() < decided:
-            yield dropped or unit(start, match.start() + 1)
+            yield dropped or raw(start, match.start() + 1)
             line += buffer.count(b"\r", start, match.end())
             dropped, start, searched = None, match.end(), match.end()
             is_marked = match[0].endswith(codecs.BOM_UTF8)
         searched = max(searched, decided)
         if is_last:
-            yield dropped or unit(start, len(buffer))
+            yield dropped or raw(start, len(buffer))
         elif dropped or searched - start > settings.max_size:
-            dropped = dropped or unit(start, searched)
+            dropped = dropped or raw(start, searched)
             line += buffer.count(b"\r", start, searched)
             start = searched
         del buffer[:start]

@@ -6,7 +6,6 @@ The DTD is always our own copy. Whatever else a document names is answered with 
 import re
 from contextlib import suppress
 from functools import lru_cache
-from itertools import chain
 from typing import Any
 
 from lxml import etree
@@ -16,7 +15,7 @@ from gateway.codec.dialects import V2XML_NAMESPACE, Dialect
 from gateway.codec.findings import Finding
 from gateway.codec.from_xml import xml_parser
 from gateway.codec.limits import XML_GROWTH
-from gateway.codec.reading import Source
+from gateway.codec.reading import Input
 from gateway.codec.settings import Settings
 
 _DOCTYPE = re.compile(rb"<!DOCTYPE\s+(?!BATCH\b)")
@@ -29,17 +28,15 @@ def _files(dialect: Dialect) -> dict[str, bytes]:
     return dtdgen.dtd_files(dialect.database)
 
 
-def check_doctype(source: Source, settings: Settings) -> tuple[list[Finding], bool]:
+def check_doctype(content: Input, settings: Settings) -> tuple[list[Finding], bool]:
     """The findings, and whether the document is valid with an internal subset of its own."""
-    head = next(source.chunks)
-    source.chunks = chain([head], source.chunks)
-    if not _DOCTYPE.search(head):
+    if not _DOCTYPE.search(content.peek()):
         return [], False
-    data = source.whole(settings.max_size * XML_GROWTH)
+    data = content.whole(settings.max_size * XML_GROWTH)
     findings: list[Finding] = []
     is_localised = True
     for document in filter(None, (each.strip(b" \t\r\n\x0b") for each in data.split(b"\x1c"))):
-        encoding = xml_parser.forced_encoding(document, source.is_unicode)
+        encoding = xml_parser.forced_encoding(document, content.is_unicode)
         # This refuses runaway and external entities before any DTD is loaded.
         root = xml_parser.parse(document, encoding)
         info = root.getroottree().docinfo

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gateway.codec.from_xml.xml_parser import Element, local_name
+from gateway.codec import Element, local_name
 from gateway.payloads.document import Document, children, text_of
 from gateway.payloads.hml import glstring
 from gateway.payloads.hml.glstring import Genotype, GlStringError, joined

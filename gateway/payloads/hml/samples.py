@@ -7,7 +7,7 @@ from copy import deepcopy
 
 from lxml import etree
 
-from gateway.codec.from_xml.xml_parser import Element, local_name
+from gateway.codec import Element, local_name
 from gateway.payloads.document import Document, children
 from gateway.payloads.hml.checks.rules import reference_id, references
 from gateway.payloads.hml.model import Sample, samples

@@ -9,7 +9,7 @@ from typing import Any
 from lxml import etree
 from lxml.builder import ElementMaker
 
-from gateway.codec.from_xml.xml_parser import Element, local_name
+from gateway.codec import Element, local_name
 from gateway.payloads.document import Document, children, iso_date, text_of
 from gateway.payloads.hml.checks.grammars import GRAMMARS
 from gateway.payloads.hml.checks.rules import bases_of

@@ -4,10 +4,7 @@ import base64
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gateway.codec.pipe import pipe_text
-from gateway.codec.pipe.delimiters import STANDARD
-from gateway.codec.pipe.escapes import FORBIDDEN
-from gateway.codec.stamps import new_control_id, time_stamp
+from gateway.codec import STANDARD, escaped, new_control_id, time_stamp
 from gateway.payloads.hml.model import Call, Sample
 from gateway.payloads.hml.patients import Patient
 
@@ -94,4 +91,4 @@ def _pieces(text: str, split: bool, size: int) -> list[str]:
 
 
 def _text(text: str) -> str:
-    return pipe_text.finish(FORBIDDEN.sub(" ", text), STANDARD)
+    return escaped(text, STANDARD)

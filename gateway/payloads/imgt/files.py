@@ -8,8 +8,7 @@ from io import BufferedReader, FileIO
 from pathlib import Path
 from typing import IO, Any
 
-from gateway.codec.findings import Refusal
-from gateway.codec.reading import Source
+from gateway.codec import Input, Refusal
 
 _CHUNK = 1 << 20
 
@@ -54,7 +53,7 @@ def members(
 def _text(name: str, file: IO[bytes] | gzip.GzipFile) -> Iterator[bytes]:
     try:
         held = b""
-        for chunk in Source(iter(lambda: file.read(_CHUNK), b"")).chunks:
+        for chunk in Input(iter(lambda: file.read(_CHUNK), b"")).chunks:
             if held or b"\r" in chunk:
                 chunk = held + chunk
                 held = b"\r" * chunk.endswith(b"\r")

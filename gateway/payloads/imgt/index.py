@@ -6,7 +6,7 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.codec.pipe.charsets import guess
+from gateway.codec import charsets
 from gateway.payloads.imgt.files import IpdError, members
 from gateway.payloads.imgt.flatfile import entries
 from gateway.payloads.imgt.lists import read_list
@@ -70,7 +70,7 @@ def _add(connection: sqlite3.Connection, name: str, chunks: Iterator[bytes]) -> 
         data += chunk
         if len(data) > _MAX_LIST:
             raise IpdError(f"{name}: a list is over the limit of 64 MB")
-    kind, release, rows = read_list(name, guess(bytes(data))[0])
+    kind, release, rows = read_list(name, charsets.guess(bytes(data))[0])
     for table, values in rows:
         connection.execute(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(values))})", values)
     listed = [values for table, values in rows if table == "alleles"]

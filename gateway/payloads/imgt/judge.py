@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
-from gateway.codec.findings import Severity
+from gateway.codec import Severity
 from gateway.payloads.imgt.catalogue import Catalogue
 from gateway.payloads.imgt.names import Form, Name, database_of, parse_name
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from lxml import etree
 
-from gateway.codec.from_xml.xml_parser import Element, local_name
-from gateway.codec.validation.doctype import without_values
-from gateway.payloads.document import Checks, Document, children, iso_date, text_of
+from gateway.codec import Element, local_name, without_values
+from gateway.payloads.document import Document, children, iso_date, text_of
+from gateway.payloads.kinds import Checks
 
 _LINK = re.compile(r"(\w+?)_ids?|(axis_key)")
 _SAMPLES = ("primary_sample", "derived_sample")

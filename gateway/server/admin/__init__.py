@@ -9,9 +9,11 @@ from gateway.server.admin.store_thread import StoreThread
 from gateway.server.admin.tokens import admin_token
 from gateway.server.admin.web import site
 from gateway.server.config import AdminConfig, Config
+from gateway.server.log import log
 from gateway.server.modes import Services
 from gateway.server.network import tls
 from gateway.server.network.address import Address
+from gateway.server.network.listening import listen
 from gateway.server.route import Route
 
 
@@ -19,14 +21,23 @@ class Admin:
     def __init__(self, config: Config, own: AdminConfig) -> None:
         self._config, self._own = config, own
         with config.checking("admin.tls"):
-            self.tls = own.tls and tls.server_options(own.tls)
+            self._tls = own.tls and tls.server_options(own.tls)
             self._hosts = [*own.hosts, *(tls.host_names(own.tls) if own.tls else ())]
         with config.checking("admin.listen"):
-            self.address = Address.to_listen_on(own.listen)
-            if not self.address.is_loopback and not self.tls:
+            self._address = Address.to_listen_on(own.listen)
+            if not self._address.is_loopback and not self._tls:
                 raise ValueError("the console shows patient data, so beyond loopback it needs tls")
 
-    def site(self, services: Services, routes: list[Route]) -> Any:
+    def start(self, services: Services, routes: list[Route]) -> None:
+        pages = self._site(services, routes)
+        with self._config.checking("admin.listen"):
+            self._port, address = listen(services.reactor, self._address, pages, self._tls)
+        log("info", "listening", address=str(address), mode="admin")
+
+    def stop(self) -> None:
+        self._port.stopListening()
+
+    def _site(self, services: Services, routes: list[Route]) -> Any:
         database = self._config.database()
         folder = database.folder or self._config.folder / "state"
         with self._config.checking("admin.token_file"):

@@ -10,11 +10,11 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from gateway.server.admin.pages import Visitor, notice, page
+from gateway.server.admin.recent import Recent
 from gateway.server.admin.web import Call, Response, View, redirect
 from gateway.server.log import log
 
 _SESSION_SECONDS = 12 * 3600
-_MOST_SESSIONS = 1000
 _FAILURES_A_MINUTE = 10
 _FAILURES_A_MINUTE_IN_ALL = 200
 
@@ -30,7 +30,7 @@ class Gate:
     def __init__(self, token: str, hosts: Sequence[str]) -> None:
         self._token = token
         self._hosts = [host.lower() for host in ("localhost", *hosts)]
-        self._sessions: dict[str, _Session] = {}
+        self._sessions: Recent[_Session] = Recent()
         self._failures: deque[tuple[float, str]] = deque(maxlen=_FAILURES_A_MINUTE_IN_ALL)
 
     def guarded(self, view: GuardedView) -> View:
@@ -45,10 +45,9 @@ class Gate:
         offered = call.form.get("token", "")
         if refusal := self._objection(call) or self._check_token(call, offered, onward):
             return refusal
-        if len(self._sessions) >= _MOST_SESSIONS:
-            del self._sessions[next(iter(self._sessions))]
-        key = secrets.token_urlsafe(32)
-        self._sessions[key] = _Session(secrets.token_urlsafe(32), time.time() + _SESSION_SECONDS)
+        key = self._sessions.add(
+            _Session(secrets.token_urlsafe(32), time.time() + _SESSION_SECONDS)
+        )
         log("info", "signed-in", peer=call.peer)
         is_own = onward.startswith("/messages") and onward.isascii() and onward.isprintable()
         return redirect(onward if is_own else "/", _cookie(call, key))

@@ -6,18 +6,14 @@ from importlib.resources import files
 from typing import NamedTuple, TypeVar
 from urllib.parse import urlencode
 
-from gateway.codec.findings import Refusal
-from gateway.codec.message import ENCODINGS
-from gateway.codec.reading import Source
-from gateway.codec.settings import Settings
-from gateway.payloads.document import Checks
+from gateway.codec import ENCODINGS, Settings
+from gateway.pipeline import Plan
 from gateway.server.admin import searches
 from gateway.server.admin.access import Gate, GuardedView
-from gateway.server.admin.message_view import exhibit, readable, trial
+from gateway.server.admin.message_view import is_xml, readable, view_pasted, view_stored
 from gateway.server.admin.pages import Visitor, notice, page
 from gateway.server.admin.store_thread import StoreThread
 from gateway.server.admin.web import Call, Response, View, redirect
-from gateway.server.intake import Rules
 from gateway.server.modes import Services
 from gateway.server.route import MINUTES, Route
 from gateway.store import Database, StoreError, operations, queue
@@ -32,7 +28,6 @@ _AUDIT_PAGE = 500
 _ID = r"(\d{1,18})"
 _ACTIONS = {"retry": operations.retry, "skip": operations.skip}
 _ROUTE_ACTIONS = {"pause": operations.pause, "resume": operations.resume}
-_STANDARD = Rules("", "reply", None, Settings(), False, "ignore", Checks(), False)
 
 
 class _NotDone(Exception):
@@ -63,7 +58,7 @@ class Console:
             f"GET /messages/{_ID}": self._message,
             f"GET /messages/{_ID}/(original|translation)": self._download,
             f"POST /messages/{_ID}/(retry|skip)": self._act,
-            "(?:GET|POST) /translate": self._trial,
+            "(?:GET|POST) /translate": self._translate,
             "GET /audit": self._audit,
             "POST /sign-out": gate.sign_out,
             "GET /sign-in": _home,
@@ -126,10 +121,10 @@ class Console:
 
     async def _message(self, call: Call, visitor: Visitor) -> Response:
         detail = await self._view(call, visitor, "view")
-        settings = self._rules(detail.summary.route).settings
+        settings = self._plan(detail.summary.route).settings
         bodies = detail.original, detail.translation
         content = await self._services.workers.run(
-            sum(map(len, bodies)), exhibit, *bodies, detail.findings, settings
+            sum(map(len, bodies)), view_stored, *bodies, detail.findings, settings
         )
         return page(
             "message",
@@ -145,7 +140,7 @@ class Console:
         body = call.arguments[1]
         detail = await self._view(call, visitor, f"download {body}")
         data: bytes = getattr(detail, body)
-        name = f"message-{detail.summary.id}-{body}{_suffix(data)}"
+        name = f"message-{detail.summary.id}-{body}{'.xml' if is_xml(data) else '.hl7'}"
         header = ("Content-Disposition", f'attachment; filename="{name}"')
         return Response(data, 200, "application/octet-stream", (header,))
 
@@ -154,13 +149,13 @@ class Console:
         await self._run(Access.DURABLE, partial(action, actor=visitor.actor, message_id=message_id))
         return redirect(f"/messages/{message_id}")
 
-    async def _trial(self, call: Call, visitor: Visitor) -> Response:
+    async def _translate(self, call: Call, visitor: Visitor) -> Response:
         text, content = call.form.get("message", ""), ""
-        rules = self._rules(call.form.get("route", ""))
-        to = next((each for each in ENCODINGS if each == call.form.get("to")), rules.to)
+        plan = self._plan(call.form.get("route", ""))
+        to = next((each for each in ENCODINGS if each == call.form.get("to")), plan.to)
         if text.strip():
             content = await self._services.workers.run(
-                len(text), trial, text, rules._replace(to=to)
+                len(text), view_pasted, text, plan._replace(to=to)
             )
         choices = {"routes": self._routes, "encodings": ENCODINGS}
         return page("translate", visitor, 200, form=call.form, content=content, **choices)
@@ -169,8 +164,8 @@ class Console:
         records = await self._run(Access.READ, partial(operations.audit_trail, limit=_AUDIT_PAGE))
         return page("audit", visitor, records=records, limit=_AUDIT_PAGE)
 
-    def _rules(self, route: str) -> Rules:
-        return self._routes[route].rules if route in self._routes else _STANDARD
+    def _plan(self, route: str) -> Plan:
+        return self._routes[route].rules.plan if route in self._routes else Plan(Settings())
 
 
 async def _explaining(view: GuardedView, call: Call, visitor: Visitor) -> Response:
@@ -193,10 +188,3 @@ async def _not_found(call: Call, visitor: Visitor) -> Response:
 async def _style(call: Call) -> Response:
     sheet = files(__package__) / "templates" / "console.css"
     return Response(sheet.read_bytes(), content_type="text/css; charset=utf-8")
-
-
-def _suffix(data: bytes) -> str:
-    try:
-        return ".xml" if Source.of(data[:4096]).is_xml else ".hl7"
-    except Refusal:
-        return ".hl7"

@@ -2,20 +2,19 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
-from itertools import islice
 from typing import NamedTuple
 
-from gateway.codec.dialects import VARYING
-from gateway.codec.findings import Finding, Refusal
-from gateway.codec.message import HEADERS, Message
-from gateway.codec.pipe.delimiters import STANDARD
-from gateway.codec.pipe.escapes import plain_text
-from gateway.codec.reading import Source
-from gateway.codec.settings import Settings
+from gateway.codec import (
+    HEADERS,
+    VARYING,
+    Finding,
+    Message,
+    Settings,
+    plain_text,
+)
 from hl7db import Database
 
-MOST_SEGMENTS = 300
+_MOST_SEGMENTS = 300
 _MOST_PARTS = 100
 _LONGEST_VALUE = 500
 _PLACE = re.compile(
@@ -44,15 +43,6 @@ class SegmentRows(NamedTuple):
     findings: list[Finding]
 
 
-def messages_in(data: bytes, settings: Settings) -> list[Message]:
-    """As far as they can be read. Envelope segments are left out."""
-    found: list[Message] = []
-    with suppress(Refusal):
-        units = (unit for unit in Source.of(data).units(settings) if unit.name == "MSH")
-        found.extend(unit.read(STANDARD) for unit in islice(units, MOST_SEGMENTS))
-    return found
-
-
 def anchor(finding: Finding) -> str:
     """The id of the row that a finding is about; empty if it names none."""
     found = _PLACE.match(finding.location)
@@ -64,20 +54,20 @@ def _anchor(number: int, place: str, position: object = None) -> str:
 
 
 def segments(
-    messages: list[Message], findings: list[Finding], settings: Settings
+    messages: dict[int, Message], findings: list[Finding], settings: Settings
 ) -> Iterator[SegmentRows]:
-    """The first MOST_SEGMENTS, and as many later ones that have findings."""
+    """The first ones, and as many later ones that have findings. `messages` go by number."""
     placed: dict[str, list[Finding]] = {}
     for finding in findings:
         placed.setdefault(anchor(finding), []).append(finding)
     faulty = {"-".join(each.split("-")[:3]) for each in placed}
     shown = 0
-    for number, message in enumerate(messages, 1):
+    for number, message in messages.items():
         database = settings.definitions.governing(message.version).database
         for index in range(len(message.lines)):
             place = message.place(index)
             own = _anchor(number, place)
-            if shown < MOST_SEGMENTS * (2 if own in faulty else 1):
+            if shown < _MOST_SEGMENTS * (2 if own in faulty else 1):
                 shown += 1
                 fields = list(_fields(message, index, database, own, placed))
                 yield SegmentRows(own, place, fields, placed.get(own, []))

@@ -1,112 +1,124 @@
 """What the console shows of a message's content. It has no I/O, so a worker process can do it."""
 
 from contextlib import suppress
-from functools import partial
+from itertools import islice
 
 from lxml import etree
 
-from gateway.codec.findings import Finding, Refusal
-from gateway.codec.from_xml import xml_parser
-from gateway.codec.pipe import charsets
-from gateway.codec.pipe.delimiters import STANDARD
-from gateway.codec.reading import Source
-from gateway.codec.settings import Settings
-from gateway.codec.validation import validate
-from gateway.mllp.framing import Frame
-from gateway.payloads.carriage import find_payloads
-from gateway.payloads.checking import check_payloads
+from gateway import pipeline
+from gateway.codec import Finding, Input, Refusal, Settings, as_bytes, charsets, xml_parser
 from gateway.payloads.document import Document
-from gateway.payloads.hml.summary import summary
-from gateway.payloads.kinds import check_bytes, kind_at
+from gateway.payloads.hml.summary import TypingRow, summary
+from gateway.pipeline import MessageResult, Plan
+from gateway.pipeline.documents import documents_of
 from gateway.server.admin import field_table
 from gateway.server.admin.pages import html
-from gateway.server.intake import Rules, take_in
 
 _LONGEST_TEXT = 200_000
 _MOST_ROWS = 1000
 _SEVERITIES = ("error", "warning", "info")
 
 
-def exhibit(
+def view_stored(
     original: bytes, translation: bytes, findings: list[Finding], settings: Settings
 ) -> str:
-    kind = kind_at(original)
-    messages = [] if kind else field_table.messages_in(original, settings)
-    findings = sorted(findings, key=lambda each: _SEVERITIES.index(each.severity))[:_MOST_ROWS]
-    segments = list(field_table.segments(messages, findings, settings))
-    anchors = {each.anchor for each in segments}
-    anchors |= {field.anchor for each in segments for field in each.fields}
-    documents = [original] if kind == "hml" else []
-    documents += (
-        payload.data
-        for message in messages
-        for payload in find_payloads(message)[0]
-        if payload.kind == "hml" and not payload.is_damaged
-    )
-    typings = [row for data in documents for row in _typings(data)]
-    return html(
-        "message_view",
-        findings=[
-            (each, a if (a := field_table.anchor(each)) in anchors else "") for each in findings
-        ],
-        typings=typings[:_MOST_ROWS],
-        more_typings=len(typings[_MOST_ROWS:]),
-        original=readable(original, settings),
-        translation=readable(translation, settings, indent=True),
-        segments=segments,
-        more_segments=sum(len(message.lines) for message in messages) - len(segments),
-    )
+    return _view(original, translation, findings, _read(original, settings), settings)
 
 
-def trial(text: str, rules: Rules) -> str:
-    """The exhibit of a pasted message, translated and validated."""
-    # It has been decoded already, and the mark makes every reader ignore its label.
-    data = text.encode("utf-8-sig")
-    if kind_at(data):
-        return exhibit(data, b"", check_bytes(data, rules.checks), rules.settings)
-    entry = take_in(Frame(data), rules._replace(mode="reply", payloads="ignore")).entries[0]
-    findings: list[Finding] = []
+def view_pasted(text: str, plan: Plan) -> str:
+    """Translated as the route would, and validated."""
+    original = as_bytes(text)
+    plan = plan._replace(output="document", validates=True, payloads="ignore")
+    results: list[MessageResult] = []
     try:
-        for each in validate(
-            Source.of(data), rules.settings, partial(check_payloads, rules.checks)
-        ):
-            findings += each.findings
+        results.extend(pipeline.as_one_document(pipeline.run(original, plan)))
     except Refusal as refusal:
-        findings.append(refusal.finding)
-    # Validation repeats most of the translator's findings, some as errors.
-    known = {finding[1:] for finding in findings}
-    findings += (finding for finding in entry.findings if finding[1:] not in known)
-    return exhibit(data, entry.translation, findings, rules.settings)
+        results = [each._replace(data=b"") for each in results]
+        results.append(MessageResult([refusal.finding]))
+    # A route refuses a batch whole.
+    is_whole = all(each.data for each in results if each.name)
+    translation = b"".join(each.data for each in results if is_whole)
+    findings = [finding for each in results for finding in each.findings]
+    return _view(original, translation, findings, results, plan.settings)
 
 
 def readable(data: bytes, settings: Settings, indent: bool = False) -> str:
     """Decoded as the gateway reads it, a segment to a line."""
+    is_pipe = len(data) < 4 * _LONGEST_TEXT and not is_xml(data)
+    return _text(data, _read(data, settings) if is_pipe else [], indent)
+
+
+def is_xml(data: bytes) -> bool:
+    with suppress(Refusal):
+        return Input.of(data[:4096]).is_xml
+    return False
+
+
+def _read(data: bytes, settings: Settings) -> list[MessageResult]:
+    """As far as it can be read, and as many as a page could show."""
+    results: list[MessageResult] = []
+    with suppress(Refusal):
+        results.extend(islice(pipeline.run(data, Plan(settings, "none")), _MOST_ROWS))
+    return results
+
+
+def _view(
+    original: bytes,
+    translation: bytes,
+    findings: list[Finding],
+    results: list[MessageResult],
+    settings: Settings,
+) -> str:
+    messages = {
+        each.number: each.message for each in results if each.message and each.name == "MSH"
+    }
+    findings = sorted(findings, key=lambda each: _SEVERITIES.index(each.severity))[:_MOST_ROWS]
+    segments = list(field_table.segments(messages, findings, settings))
+    anchors = {each.anchor for each in segments}
+    anchors |= {field.anchor for each in segments for field in each.fields}
+    links = [anchor if anchor in anchors else "" for anchor in map(field_table.anchor, findings)]
+    typings = [row for result in results for row in _typings(result)]
+    return html(
+        "message_view",
+        findings=[*zip(findings, links, strict=True)],
+        typings=typings[:_MOST_ROWS],
+        more_typings=len(typings[_MOST_ROWS:]),
+        original=_text(original, results, indent=False),
+        translation=readable(translation, settings, indent=True),
+        segments=segments,
+        more_segments=sum(len(message.lines) for message in messages.values()) - len(segments),
+    )
+
+
+def _typings(result: MessageResult) -> list[TypingRow]:
+    rows: list[TypingRow] = []
+    for document in documents_of(result)[0]:
+        with suppress(Refusal):
+            rows += summary(Document(document.data)) if document.kind == "hml" else ()
+    return rows
+
+
+def _text(data: bytes, results: list[MessageResult], indent: bool) -> str:
+    """`results` are those of reading `data`, if that is pipe text."""
     text = charsets.guess(data[: 4 * _LONGEST_TEXT])[0]
-    if len(data) < 4 * _LONGEST_TEXT:
+    messages = [each.message for each in results if each.message]
+    if is_xml(data) and len(data) < 4 * _LONGEST_TEXT:
         with suppress(Refusal, LookupError):
-            text = _decoded(data, settings, indent)
+            text = _xml_text(data, indent)
+    elif not is_xml(data) and 0 < len(messages) == len(results) < _MOST_ROWS:
+        text = "\n".join(line for message in messages for line in message.lines)
     text = text.replace("\r\n", "\n").replace("\r", "\n").removeprefix("\ufeff").rstrip("\n")
     if len(text) > _LONGEST_TEXT:
         return f"{text[:_LONGEST_TEXT]}\n… cut short here; it has {len(data):,} bytes"
     return text
 
 
-def _decoded(data: bytes, settings: Settings, indent: bool) -> str:
-    source = Source.of(data)
-    if not source.is_xml:
-        units = source.units(settings)
-        return "\n".join(line for unit in units for line in unit.read(STANDARD).lines)
-    data = source.whole(len(data) * 2)
-    tree = xml_parser.parse(data, xml_parser.forced_encoding(data, source.is_unicode)).getroottree()
+def _xml_text(data: bytes, indent: bool) -> str:
+    content = Input.of(data)
+    data = content.whole(len(data) * 2)
+    tree = xml_parser.parse_document(data, content.is_unicode).getroottree()
     # Findings count the lines of a document that has any.
     if not indent and data.count(b"\n") > 3:
-        return data.decode("utf-8" if source.is_unicode else tree.docinfo.encoding, "replace")
+        return data.decode("utf-8" if content.is_unicode else tree.docinfo.encoding, "replace")
     etree.indent(tree, " ")
     return etree.tostring(tree, encoding="unicode")
-
-
-def _typings(data: bytes) -> list[dict[str, object]]:
-    try:
-        return list(summary(Document(data)))
-    except Refusal:
-        return []

@@ -1,29 +1,25 @@
 """The search form. A search that names a patient is kept here, and its address holds only a key."""
 
 import re
-import secrets
 from collections.abc import Mapping
 from datetime import datetime
 from urllib.parse import urlencode
 
+from gateway.server.admin.recent import Recent
 from gateway.store.search import Query
 
 TERMS = ("route", "state", "message_type", "control_id", "patient_id", "since", "until")
 _PRIVATE = ("patient_id", "control_id")
-_MOST_KEPT = 1000
 
 
 class Searches:
     def __init__(self) -> None:
-        self._kept: dict[str, dict[str, str]] = {}
+        self._kept: Recent[dict[str, str]] = Recent()
 
     def address(self, form: Mapping[str, str]) -> str:
         terms = {name: text for name in TERMS if (text := form.get(name, "").strip()[:200])}
         if terms.keys() & _PRIVATE:
-            if len(self._kept) >= _MOST_KEPT:
-                del self._kept[next(iter(self._kept))]
-            key = secrets.token_urlsafe(9)
-            self._kept[key], terms = terms, {"search": key}
+            terms = {"search": self._kept.add(terms)}
         return f"/messages?{urlencode(terms)}".rstrip("?")
 
     def terms(self, parameters: Mapping[str, str]) -> Mapping[str, str]:

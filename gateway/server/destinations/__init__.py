@@ -1,1 +1,36 @@
-"""x"""
+"""Where messages go. A new kind is a module here with a `Destination`, and a line below."""
+
+from pathlib import Path
+from typing import Any
+
+from gateway.server.config import Blame, RouteConfig
+from gateway.server.destinations.folder import FolderDestination
+from gateway.server.destinations.interface import Destination
+from gateway.server.destinations.mllp import MllpDestination
+
+__all__ = ["Destination", "destination_for"]
+
+
+def destination_for(
+    reactor: Any, route: RouteConfig, base: Path, blame: Blame
+) -> Destination | None:
+    """A relative path starts at `base`."""
+    scheme, _, rest = (route.destination or "").partition(":")
+    destination: Destination | None = None
+    with blame("destination"):
+        if route.mode == "reply":
+            if route.destination:
+                raise ValueError("a route in reply mode has none")
+        elif scheme in ("mllp", "mllps") and rest.startswith("//"):
+            destination = MllpDestination(reactor, rest[2:], scheme == "mllps", route, blame)
+        elif scheme == "dir" and rest and route.mode == "forward":
+            destination = FolderDestination(base / rest)
+        else:
+            forms = "mllp://HOST:PORT or mllps://HOST:PORT"
+            raise ValueError(
+                f"{route.mode} mode needs {forms}{' or dir:PATH' * (route.mode == 'forward')}"
+            )
+    with blame("destination_tls"):
+        if route.destination_tls and scheme != "mllps":
+            raise ValueError("has no effect unless the destination starts with mllps://")
+    return destination

@@ -4,7 +4,28 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from twisted.internet.threads import deferToThread
+
+from gateway.server.destinations.interface import Outbound, Receipt
+
 _FILE_MODE, _FOLDER_MODE = 0o640, 0o750
+
+
+class FolderDestination:
+    is_exposed = False
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self.name = folder, str(folder)
+
+    async def deliver(self, message: Outbound) -> Receipt:
+        try:
+            await deferToThread(write_file, self._folder, message.file_name, message.data)
+        except OSError as error:
+            return Receipt("failed", f"{self.name}: {error.strerror}")
+        return Receipt("delivered")
+
+    def release(self) -> None:
+        """Nothing is held."""
 
 
 def write_file(folder: Path, name: str, data: bytes) -> None:

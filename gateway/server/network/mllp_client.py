@@ -9,13 +9,13 @@ from twisted.internet.error import ConnectionDone
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
-from gateway.codec.limits import MAX_SIZE, XML_GROWTH
+from gateway.codec import MAX_SIZE, XML_GROWTH
 from gateway.mllp.framing import Frame
 from gateway.mllp.reply import Reply, read_reply
 from gateway.server.network import tls
 from gateway.server.network.address import Address
 from gateway.server.network.mllp_protocol import MllpProtocol
-from gateway.server.sleep import Pause
+from gateway.server.sleep import Sleep
 from gateway.store.queue import label
 
 SILENCE_SECONDS = 1.0
@@ -37,7 +37,7 @@ class _Connection(MllpProtocol):
         super().__init__(clock, MAX_SIZE * XML_GROWTH if any_reply else MAX_SIZE)
         self._any_reply = any_reply
         self._waiting: Deferred[Reply] | None = None
-        self._sending = Pause(clock)
+        self._sending = Sleep(clock)
         self._control_id = ""
         self._loss = ""
         self.used_ids: set[str] = set()
@@ -57,7 +57,7 @@ class _Connection(MllpProtocol):
     async def takes_all(self, seconds: float) -> bool:
         """Wait while the peer is backed up. False if it still is, and has not hung up."""
         if self._is_sending():
-            self._sending = Pause(self.clock)
+            self._sending = Sleep(self.clock)
             await self._sending.wait(seconds)
         return not self._is_sending()
 

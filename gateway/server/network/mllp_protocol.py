@@ -7,7 +7,6 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-from twisted.internet.abstract import FileDescriptor
 from twisted.internet.interfaces import IPushProducer
 from twisted.internet.protocol import Protocol
 from zope.interface import implementer
@@ -19,16 +18,6 @@ _DOUBT_SECONDS = 0.25
 _PIECE = 1 << 20
 # A peer that has vanished is noticed within two minutes.
 _KEEPALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 6}
-
-
-def write_now(transport: Any, data: bytes) -> None:
-    """Not a turn later, except under TLS. What fails here fails again for the reactor."""
-    is_plain = isinstance(transport, FileDescriptor) and transport.connected
-    # Twisted has no call that tells whether data waits.
-    is_free = is_plain and not transport.dataBuffer and not getattr(transport, "_tempDataLen", 1)
-    sent = transport.writeSomeData(data) if is_free else 0
-    if sent != len(data):
-        transport.write(data[sent:] if isinstance(sent, int) else data)
 
 
 @implementer(IPushProducer)
@@ -85,7 +74,7 @@ class MllpProtocol(Protocol):
             self._flow()
         else:
             # One write: some peers take whatever one read gives them for the whole frame.
-            write_now(self.transport, frame(data))
+            self.transport.write(frame(data))
 
     def close(self) -> None:
         self._unsent.clear()
@@ -107,7 +96,7 @@ class MllpProtocol(Protocol):
     def _flow(self) -> None:
         while self._unsent and not self.is_backed_up:
             if piece := next(self._unsent[0], None):
-                write_now(self.transport, piece)
+                self.transport.write(piece)
             else:
                 self._unsent.popleft()
 

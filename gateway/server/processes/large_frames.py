@@ -2,7 +2,6 @@
 
 import os
 from functools import partial
-from io import BytesIO
 
 from gateway.server.processes.store import StoreProcess
 from gateway.store import StoreError, parts, staging
@@ -51,11 +50,8 @@ async def _with_starts(store: StoreProcess, entry: Entry, begun: list[parts.Bund
 
 async def whole_translation(store: StoreProcess, head: Head) -> bytes:
     """Raises StoreError."""
-    whole = BytesIO()
-    whole.write(head.translation)
-    for number in range(1, head.parts + 1):
-        read = partial(parts.read, message_id=head.id, body="translation", number=number)
-        if (part := await store.run(Access.READ, read)) is None:
-            raise StoreError("the message was purged while it was being read")
-        whole.write(part)
-    return whole.getvalue()
+    steps = parts.readers(head.id, "translation", head.parts)
+    whole = parts.joined(head.translation, [await store.run(Access.READ, step) for step in steps])
+    if whole is None:
+        raise StoreError("the message was purged while it was being read")
+    return whole

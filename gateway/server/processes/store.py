@@ -15,7 +15,6 @@ from twisted.internet.protocol import Factory, connectionDone
 from twisted.protocols.basic import Int32StringReceiver
 from twisted.python.failure import Failure
 
-from gateway.server.network.mllp_protocol import write_now
 from gateway.server.processes import committer
 from gateway.server.processes.child import Child
 from gateway.server.processes.committer import Answer, Request, packet, received
@@ -154,7 +153,7 @@ class _Link(Int32StringReceiver):
         self._on_answers, self._on_loss = on_answers, on_loss
 
     def send(self, value: object) -> None:
-        write_now(self.transport, packet(value))
+        self.transport.write(packet(value))
 
     def stringReceived(self, string: bytes) -> None:
         self._on_answers(pickle.loads(string))

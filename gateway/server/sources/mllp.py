@@ -1,73 +1,102 @@
-"""Connections from senders.
+"""A port on which senders connect and speak MLLP.
 
 A connection's frames are handled one after another, which keeps the replies and the queue in the
 sender's order. While frames wait, or replies go unread, nothing more is read from it, so TCP
 slows the sender down.
 """
 
+import ipaddress
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, DeferredList
 from twisted.internet.interfaces import IAddress, IHalfCloseableProtocol
 from twisted.internet.protocol import Factory, connectionDone
 from twisted.internet.task import deferLater
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from gateway.codec import MEGABYTE
 from gateway.mllp.framing import Frame
 from gateway.server import metrics
+from gateway.server.config import Blame, RouteConfig
 from gateway.server.log import log
-from gateway.server.modes import Mode
 from gateway.server.network import tls
 from gateway.server.network.address import Address
+from gateway.server.network.listening import listen
 from gateway.server.network.mllp_protocol import MllpProtocol
-from gateway.server.route import Route
+from gateway.server.sources.interface import Conversation
 
 _FRAMES_A_TURN = 8
 
 
-class Listener(Factory):
+class MllpSource(Factory):
     noisy = False
 
-    def __init__(self, clock: Any, route: Route, mode_for: Callable[[str], Mode]) -> None:
-        self.clock, self.route, self.mode_for = clock, route, mode_for
-        self.connections: set[Connection] = set()
+    def __init__(self, reactor: Any, route: RouteConfig, blame: Blame) -> None:
+        self.reactor, self.route, self._blame = reactor, route, blame
+        with blame("listen"):
+            self._address = Address.to_listen_on(route.listen)
+        with blame("allow"):
+            if route.allow == ():
+                raise ValueError("an empty list would let nobody in; leave the key out for all")
+            self._allowed = [ipaddress.ip_network(each) for each in route.allow or ()]
+        with blame("tls"):
+            self._tls = route.tls and tls.server_options(route.tls)
+        self.is_exposed = not route.tls and not self._address.is_loopback
+        self.connections: set[_Connection] = set()
 
-    def buildProtocol(self, addr: IAddress | None) -> "Connection":
-        peer: Any = addr
-        return Connection(self, Address(peer.host, peer.port))
+    @property
+    def name(self) -> str:
+        return str(self._address)
+
+    def start(self, converse: Callable[[str], Conversation]) -> None:
+        self._converse = converse
+        metrics.CONNECTIONS.labels(self.route.name).set_function(self.connections.__len__)
+        with self._blame("listen"):
+            self._port, self._address = listen(self.reactor, self._address, self, self._tls)
+
+    def stop(self) -> Deferred[Any]:
+        self._port.stopListening()
+        return DeferredList([connection.finish() for connection in [*self.connections]])
+
+    def buildProtocol(self, addr: IAddress | None) -> "_Connection":
+        given: Any = addr
+        peer = Address(given.host, given.port)
+        return _Connection(self, peer, self._converse(str(peer)))
 
     def objection(self, peer: Address) -> str | None:
-        if not self.route.allows(peer.host):
+        address = ipaddress.ip_address(peer.host.partition("%")[0])
+        address = getattr(address, "ipv4_mapped", None) or address
+        if self._allowed and not any(address in network for network in self._allowed):
             return "not-allowed"
-        return "too-many" if len(self.connections) >= self.route.config.max_connections else None
+        return "too-many" if len(self.connections) >= self.route.max_connections else None
 
 
 @implementer(IHalfCloseableProtocol)
-class Connection(MllpProtocol):
-    def __init__(self, listener: Listener, peer: Address) -> None:
-        super().__init__(listener.clock, listener.route.rules.settings.max_size)
-        self._listener, self._route, self._peer = listener, listener.route, peer
-        self._mode = listener.mode_for(str(peer))
+class _Connection(MllpProtocol):
+    def __init__(self, source: MllpSource, peer: Address, conversation: Conversation) -> None:
+        super().__init__(source.reactor, source.route.max_size_mb * MEGABYTE)
+        self._source, self._route, self._peer = source, source.route, peer
+        self._conversation = conversation
         self._frames: deque[Frame] = deque()
         self._is_working = self._is_paused = self._is_ending = False
         self._is_open = False
         self._heard_at = self.clock.seconds()
         self._watchdog: Any = None
-        self.done: Deferred[None] = Deferred()
+        self._done: Deferred[None] = Deferred()
         """Fires when the connection is closed and its last frame has been handled."""
 
     def connectionMade(self) -> None:
-        if objection := self._listener.objection(self._peer):
+        if objection := self._source.objection(self._peer):
             metrics.TURNED_AWAY.labels(self._route.name, objection).inc()
             self._log("connection-turned-away", reason=objection)
             self.tcp.loseConnection()
             return
         super().connectionMade()
         self._is_open = True
-        self._listener.connections.add(self)
+        self._source.connections.add(self)
         self._watch()
 
     def dataReceived(self, data: bytes) -> None:
@@ -79,11 +108,12 @@ class Connection(MllpProtocol):
         self._frames += frames
         self._advance()
 
-    def finish(self) -> None:
+    def finish(self) -> Deferred[None]:
         """The gateway stops. Frames not yet begun stay unanswered, and are sent again."""
         self._frames.clear()
         self._is_ending = True
         self._advance()
+        return self._done
 
     def readConnectionLost(self) -> None:
         # The sender has closed its half, and may still wait for answers.
@@ -115,10 +145,10 @@ class Connection(MllpProtocol):
             self._is_working = True
             Deferred.fromCoroutine(self._work())
         elif not self._is_open:
-            if not self._is_working and self in self._listener.connections:
-                self._listener.connections.remove(self)
-                self._mode.close()
-                self.done.callback(None)
+            if not self._is_working and self in self._source.connections:
+                self._source.connections.remove(self)
+                self._conversation.close()
+                self._done.callback(None)
             return
         elif self._is_ending and not self._is_working and not self.is_backed_up:
             self.close()
@@ -135,7 +165,7 @@ class Connection(MllpProtocol):
                 # Let other connections have a turn.
                 await deferLater(self.clock, 0)
                 continue
-            await self._mode.respond(self._frames.popleft(), self._answer)
+            await self._conversation.respond(self._frames.popleft(), self._answer)
             self._heard_at = self.clock.seconds()
         self._is_working = False
         self._advance()
@@ -146,7 +176,7 @@ class Connection(MllpProtocol):
 
     def _watch(self) -> None:
         """One lazy timer serves both time-outs, so that a read never has to move it."""
-        config = self._route.config
+        config = self._route
         stuck = self.reader.is_inside or self.is_backed_up or self._is_ending
         limit = config.frame_timeout if stuck else config.idle_timeout
         left = self._heard_at + limit - self.clock.seconds()

@@ -106,7 +106,7 @@ def test_a_departure_disturbs_no_other_segment(dtds, kind, names, expected, find
 
 
 def test_a_full_table_of_steps_is_begun_anew(monkeypatch):
-    model = gateway.codec.settings.Settings().definitions.lstgrp.grammar("ORU_R01").model
+    model = gateway.codec.Settings().definitions.lstgrp.grammar("ORU_R01").model
     names = ["MSH", *random.Random(1).choices(["PID", "OBR", "OBX", "NTE", "ZQX", "PV1"], k=300)]
     expected = grouping.Grammar(model).place(names)
     monkeypatch.setattr(grouping, "_MAX_STEPS", 10)

@@ -124,6 +124,7 @@ def test_encoding_characters_that_cannot_be_right_come_back(dtds, declared):
 
 
 @pytest.mark.parametrize("version", versions.VERSIONS)
+@pytest.mark.slow
 def test_v2xml_for_every_structure_of_every_version(version):
     database = versions.database(version)
     for structure in database.structures:
@@ -136,6 +137,7 @@ def test_v2xml_for_every_structure_of_every_version(version):
 
 @needs_corpus
 @pytest.mark.parametrize("structure", versions.database("2.3.1").structures)
+@pytest.mark.slow
 def test_v2xml_is_valid_against_hl7_s_schemas(structure):
     source = etree.parse(CORPUS / "v2xml" / "xsd-2.3.1" / f"{structure}.xsd")
     if structure == "NMR_N01":

@@ -4,16 +4,8 @@ import re
 import pytest
 
 import gateway
-from gateway.codec.reading import Source
-from gateway.codec.settings import Settings
-from gateway.codec.validation import validate
 from tests.support import BENCH, EXAMPLES, ROOT, hl7gw
 from tests.support.messages import OBR, PID, message, obx, oru, places
-
-
-def findings(data):
-    found = validate(Source.of(data), Settings(), lambda message: [])
-    return [finding for outcome in found for finding in outcome.findings]
 
 
 @pytest.mark.parametrize("to", ["pipe", "lstgrp", "v2xml"])
@@ -26,7 +18,7 @@ def test_every_fault_is_reported_in_every_encoding(to):
         control_id="M" * 21,
     )
     data = re.sub(rb"(?s)<!DOCTYPE.*\]>", b"", gateway.translate(sent, to).data)
-    assert {(each.severity, each.code, each.location) for each in findings(data)} == {
+    assert {(each.severity, each.code, each.location) for each in gateway.validate(data)} == {
         ("warning", "too-long", "MSH[1]-10"),
         ("error", "bad-format", "PID[1]-1"),
         ("error", "bad-format", "PID[1]-3.2"),
@@ -45,7 +37,7 @@ def test_every_fault_is_reported_in_every_encoding(to):
 
 
 def test_a_finding_says_what_to_mend_and_not_the_value():
-    [finding] = findings(message(PID + "|" * 19 + "Q", OBR))
+    [finding] = gateway.validate(message(PID + "|" * 19 + "Q", OBR))
     assert finding.message == "Multiple Birth Indicator should be a value of HL7 table 0136: N, Y"
 
 
@@ -64,7 +56,9 @@ def test_a_finding_says_what_to_mend_and_not_the_value():
 )
 def test_formats(kind, good, bad):
     for value in good + bad:
-        assert places(findings(oru(value, kind))) == [("bad-format", "OBX[1]-5")] * (value in bad)
+        assert places(gateway.validate(oru(value, kind))) == [("bad-format", "OBX[1]-5")] * (
+            value in bad
+        )
 
 
 @pytest.mark.parametrize("path", [*sorted(BENCH.iterdir()), EXAMPLES / "typing-result.hl7"])
@@ -72,17 +66,19 @@ def test_formats(kind, good, bad):
 def test_conforming_messages_have_no_errors(path, to):
     # ICD-10's code is longer than the two characters that 2.3.1 gives DG1-2.
     expected = [("too-long", "DG1[1]-2")] * (path.name == "adt.hl7")
-    assert places(findings(gateway.translate(path.read_bytes(), to).data)) == expected
+    assert places(gateway.validate(gateway.translate(path.read_bytes(), to).data)) == expected
 
 
 def test_formatting_commands_and_local_id_types_are_no_fault():
-    assert findings(message("PID|1||K7^^^N&1&L||Quillon", OBR, obx("\\H\\a\\N\\", "FT"))) == []
+    assert (
+        gateway.validate(message("PID|1||K7^^^N&1&L||Quillon", OBR, obx("\\H\\a\\N\\", "FT"))) == []
+    )
 
 
 def test_a_message_is_held_to_its_own_version():
     segments = (PID, OBR, obx("2026", "DTM"), "SPM|1|||BLD")
-    assert findings(message(*segments, version="2.5.1")) == []
-    assert {each.code for each in findings(message(*segments))} == {
+    assert gateway.validate(message(*segments, version="2.5.1")) == []
+    assert {each.code for each in gateway.validate(message(*segments))} == {
         "not-in-table",
         "unexpected-segment",
     }
@@ -90,8 +86,8 @@ def test_a_message_is_held_to_its_own_version():
 
 def test_an_internal_subset_is_used():
     xml = gateway.translate(message(PID + "|||F~M", "IN1|1|P|55", OBR)).data
-    assert {finding.severity for finding in findings(xml)} == {"warning"}
-    wrong = findings(xml.replace(b"PID,IN1?", b"PID,IN2?"))
+    assert {finding.severity for finding in gateway.validate(xml)} == {"warning"}
+    wrong = gateway.validate(xml.replace(b"PID,IN1?", b"PID,IN2?"))
     assert (wrong[0].code, wrong[0].location) == ("not-valid", "line 6")
     assert {finding.severity for finding in wrong} == {"error"}
 
@@ -99,8 +95,10 @@ def test_an_internal_subset_is_used():
 @pytest.mark.parametrize("named", [b"hl7_v231.dtd", b"ORU_R01.dtd", b"C:\\dtd\\other.dtd"])
 def test_a_document_is_held_to_the_dtd_that_it_names(named):
     xml = gateway.translate(oru()).data.replace(b"hl7_v231.dtd", named)
-    assert findings(xml) == []
-    assert {each.code for each in findings(xml.replace(b"LST.5", b"LST.4"))} == {"not-valid"}
+    assert gateway.validate(xml) == []
+    assert {each.code for each in gateway.validate(xml.replace(b"LST.5", b"LST.4"))} == {
+        "not-valid"
+    }
 
 
 def test_the_command_prints_json_and_sets_the_status(tmp_path):

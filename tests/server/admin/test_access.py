@@ -3,9 +3,9 @@ import ssl
 import stat
 
 import pytest
-import trustme
 
 from tests.support import hl7gw
+from tests.support.authority import Authority
 from tests.support.console import BEARER, call
 from tests.support.gateway import ADMIN, TOKEN, RunningGateway
 from tests.support.messages import oru
@@ -112,12 +112,9 @@ def test_a_token_is_made_once_and_kept_private(tmp_path):
 
 
 def test_with_tls_the_certificates_names_are_allowed(serve, tmp_path):
-    authority, context = trustme.CA(), ssl.create_default_context()
-    authority.configure_trust(context)
-    authority.issue_cert("localhost", "gw.example").private_key_and_cert_chain_pem.write_to_path(
-        tmp_path / "c.pem"
-    )
-    gateway = serve(ADMIN + 'tls = { certificate = "c.pem" }\n')
+    authority = Authority(tmp_path)
+    context = authority.context(ssl.Purpose.SERVER_AUTH)
+    gateway = serve(f'{ADMIN}tls.certificate = "{authority.issue("localhost", "gw.example")}"\n')
     answer = call(gateway, "/sign-in", {"token": TOKEN}, {"Host": "gw.example"}, context)
     assert answer.headers["Set-Cookie"].endswith("; Secure")
 

@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support import EXAMPLES, wait_for
+from tests.support import EXAMPLES, PATIENCE, wait_for
 from tests.support.console import chromium, signed_in
 from tests.support.gateway import ADMIN
 from tests.support.messages import OBR, PID, message, obx, oru
@@ -17,7 +17,7 @@ MARKUP = '</textarea></pre><img src=x id=injected onerror=alert(1)>"{{7*7}}'
 
 @pytest.fixture(scope="module")
 def browser():
-    expect.set_options(timeout=20_000)
+    expect.set_options(timeout=PATIENCE * 1000)
     with chromium() as launched:
         yield launched
 

@@ -5,7 +5,7 @@ import pytest
 
 import gateway as library
 from gateway.codec.settings import Settings
-from gateway.server.admin.message_view import exhibit
+from gateway.server.admin.message_view import view_stored
 from tests.support import EDGE, EXAMPLES, name_of
 from tests.support.console import call
 from tests.support.gateway import ADMIN
@@ -86,12 +86,12 @@ def test_text_is_shown_as_the_gateway_read_it(codec):
         .data.decode()
         .replace("UTF-8", codec.replace("latin-1", "ISO-8859-1")),
     ):
-        assert exhibit(text.encode(codec), b"", [], Settings()).count("Süß") == 2
+        assert view_stored(text.encode(codec), b"", [], Settings()).count("Süß") == 2
 
 
 @pytest.mark.parametrize("path", sorted(EDGE.iterdir()), ids=name_of)
 def test_odd_messages_can_be_shown_even_when_cut_short(path):
     data = path.read_bytes()
     for size in (0, 5, len(data) // 2):
-        assert 'id="original"' in exhibit(data[:size], data[size:], [], Settings())
-    assert "MSH-10" in exhibit(data, b"", [], Settings())
+        assert 'id="original"' in view_stored(data[:size], data[size:], [], Settings())
+    assert "MSH-10" in view_stored(data, b"", [], Settings())

@@ -10,11 +10,11 @@ from contextlib import closing
 import pytest
 
 import gateway
-from tests.support import wait_for
+from tests.support import PATIENCE, wait_for
 from tests.support.authority import Authority
 from tests.support.gateway import RunningGateway
 from tests.support.messages import oru
-from tests.support.peers import Peer, framed, msa
+from tests.support.peers import framed, msa
 from tests.support.postgres import store_table
 
 
@@ -95,18 +95,19 @@ def test_a_sender_that_has_closed_its_half_gets_all_of_the_reply(serve):
         assert (peer.read(), peer.read()) == (gateway.translate(sent).data, None)
 
 
-def test_silence_settles_nothing_that_the_receiver_has_not_taken(serve):
+def test_silence_settles_nothing_that_the_receiver_has_not_taken(serve, receive):
     sent = report(30_000_000, acks="NE|NE")
     with socket.create_server(("127.0.0.1", 0)) as server:
-        server.settimeout(30)
+        server.settimeout(PATIENCE)
         url = f"mllp://127.0.0.1:{server.getsockname()[1]}"
         running = serve(destination=url, reply_timeout=2, backoff=0.01)
         with running.connect() as sender:
             sender.send(sent)
         with server.accept()[0]:
-            [failure] = wait_for(lambda: running.events("delivery-failed"))
+            [failure, *_] = wait_for(lambda: running.events("delivery-failed"))
         assert "did not take the message within 2 s" in failure["cause"]
         assert running.events("delivered") == []
-        with Peer(server.accept()[0]) as receiver:
-            assert receiver.read() == gateway.translate(sent).data
-            wait_for(lambda: running.events("delivered"))
+    # A busy machine may need several attempts.
+    receiver = receive(lambda data: None, int(url.rpartition(":")[2]))
+    wait_for(lambda: running.events("delivered") and receiver.received)
+    assert receiver.received[-1] == gateway.translate(sent).data

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support import PATIENCE, hl7gw, wait_for
 from tests.support import gateway as gateway_support
-from tests.support import hl7gw, wait_for
 from tests.support.authority import Authority
 from tests.support.messages import oru
 from tests.support.peers import ack, framed, free_port, msa
@@ -139,7 +139,7 @@ def test_sigterm_ends_a_back_off(serve):
 
 def test_sigterm_finishes_what_is_in_flight(serve, receive):
     go = threading.Event()
-    receiver = receive(lambda data: go.wait(30) and ack(data))
+    receiver = receive(lambda data: go.wait(PATIENCE) and ack(data))
     running = serve(destination=receiver.url)
     running.ask(oru())
     wait_for(lambda: receiver.received)
@@ -151,7 +151,7 @@ def test_sigterm_finishes_what_is_in_flight(serve, receive):
         assert msa(peer.read()) == ("AA", "large")
     time.sleep(0.1)
     go.set()
-    assert running.process.wait(30) == 0
+    assert running.process.wait(PATIENCE) == 0
     assert [row["state"] for row in running.query("list")] == ["queued", "delivered"]
     with pytest.raises(ConnectionRefusedError):
         socket.create_connection(("127.0.0.1", running.port))

@@ -2,7 +2,7 @@ import contextlib
 import socket
 import time
 
-from tests.support import wait_for
+from tests.support import PATIENCE, wait_for
 from tests.support.messages import oru
 from tests.support.peers import framed, msa
 
@@ -92,7 +92,7 @@ def test_a_sender_that_never_reads_is_slowed(serve):
         assert running.memory() < before + 30
         assert b"<ORU_R01>" in running.ask(oru())
         answered = len(running.events("translated"))
-        peer.socket.settimeout(30)
+        peer.socket.settimeout(PATIENCE)
         for _ in range(sent * 20):
             peer.read()
         wait_for(lambda: len(running.events("translated")) > answered)

@@ -1,6 +1,6 @@
 """Every check of an HML document, in order."""
 
-from gateway.payloads.document import Checks, Document
+from gateway.payloads.document import Document
 from gateway.payloads.hml.checks import alleles
 from gateway.payloads.hml.checks.consensus import check_consensus
 from gateway.payloads.hml.checks.miring import check_miring
@@ -8,6 +8,7 @@ from gateway.payloads.hml.checks.rules import RULES
 from gateway.payloads.hml.checks.schema import check_grammar, version_of
 from gateway.payloads.hml.model import samples
 from gateway.payloads.imgt.catalogue import open_catalogue
+from gateway.payloads.kinds import Checks
 
 
 def check(document: Document, checks: Checks) -> None:

@@ -1,6 +1,6 @@
 """Is a consensus block its reference allele, with its variants applied?"""
 
-from gateway.codec.from_xml.xml_parser import Element
+from gateway.codec import Element
 from gateway.payloads.document import Document, children
 from gateway.payloads.hml.checks.rules import bases_of, reference_id, references, span
 from gateway.payloads.imgt.catalogue import Catalogue

@@ -3,8 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from gateway.codec.findings import Severity
-from gateway.codec.from_xml.xml_parser import Element
+from gateway.codec import Element, Severity
 from gateway.payloads.document import Document, children, text_of, whole_number
 from gateway.payloads.hml.checks.rules import bases_of, lies_outside, reference_id, references, span
 

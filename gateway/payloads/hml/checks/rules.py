@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from gateway.codec.from_xml.xml_parser import Element, local_name
+from gateway.codec import Element, local_name
 from gateway.payloads.document import Document, children, iso_date, text_of, whole_number
 
 _UNAMBIGUOUS = frozenset("ACGTU")

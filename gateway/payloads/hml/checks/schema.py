@@ -8,8 +8,7 @@ from typing import Any
 from lxml import etree
 from lxml.builder import ElementMaker
 
-from gateway.codec.findings import Refusal
-from gateway.codec.from_xml.xml_parser import Element, local_name
+from gateway.codec import Element, Refusal, local_name
 from gateway.payloads.document import Document
 from gateway.payloads.hml.checks.grammars import FREE_STANDING, GRAMMARS, LATEST, TYPES, Elements
 

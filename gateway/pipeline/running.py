@@ -1,0 +1,52 @@
+"""From an input's bytes to a result for each message in it."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+from gateway import codec, payloads
+from gateway.codec import Envelope, Input, Refusal, as_bytes, read_all
+from gateway.pipeline import blocks, steps
+from gateway.pipeline.plan import Plan
+from gateway.pipeline.results import MessageResult
+
+
+def run(
+    data: bytes | str | Iterator[bytes], plan: Plan, mapper: blocks.Mapper | None = None
+) -> Iterator[MessageResult]:
+    """A message that is refused has an error among its findings, and the others go on.
+
+    Raises Refusal if the input itself breaks off. With a `mapper`, a long input is worked on in
+    blocks, and the results lack their `message`.
+    """
+    chunks = data if isinstance(data, Iterator) else iter([as_bytes(data)])
+    head = next(chunks, b"")
+    chunks = chain([head], chunks)
+    if kind := payloads.kind_at(head):
+        yield _bare_document(kind, chunks, plan)
+        return
+    content = Input(chunks)
+    plan = plan if plan.to else plan._replace(to=plan.target(content))
+    is_localised = False
+    if plan.validates and content.is_xml:
+        findings, is_localised = codec.check_doctype(content, plan.settings)
+        yield MessageResult(findings)
+    if mapper and blocks.can_be_cut(content):
+        yield from blocks.by_blocks(content, plan, mapper)
+        return
+    raw_messages = content.raw_messages(plan.settings)
+    first = list(islice(raw_messages, 2))
+    if len(first) == 1 and first[0].name in ("MSH", ""):
+        yield steps.process(first[0], plan, None, is_localised)
+        return
+    envelope = Envelope()
+    for raw in chain(first, raw_messages):
+        yield steps.process(raw, plan, envelope, is_localised)
+
+
+def _bare_document(kind: str, chunks: Iterable[bytes], plan: Plan) -> MessageResult:
+    if not plan.takes_bare_documents:
+        advice = "; `hl7gw hml wrap` puts it into one" * (kind == "hml")
+        cause = f"this is a bare {kind.upper()} document, not an HL7 message{advice}"
+        raise Refusal("not-hl7", "line 1", cause)
+    document = read_all(chunks, plan.settings.max_size)
+    return MessageResult(steps.check_bare(document, plan), bare_document=document)

@@ -1,0 +1,96 @@
+"""What happens to one message: it is read, checked and written, as far as the plan asks.
+
+The modules for payloads are imported only when a plan needs them, since lxml is slow to import.
+"""
+
+from functools import partial
+
+from gateway.codec import (
+    Envelope,
+    Finding,
+    Message,
+    RawMessage,
+    Refusal,
+    Result,
+    has_errors,
+    regraded,
+    validate,
+    write,
+)
+from gateway.pipeline.plan import Plan
+from gateway.pipeline.results import MessageResult
+
+
+def process(
+    raw: RawMessage, plan: Plan, envelope: Envelope | None, is_localised: bool = False
+) -> MessageResult:
+    """There is no `envelope` if the input holds nothing else."""
+    is_alone = envelope is None and plan.output != "part"
+    message, data = None, b""
+    validation: list[Finding] = []
+    try:
+        message = envelope.read(raw) if envelope else raw.read()
+        if plan.validates:
+            validation = validate(message, plan.settings, is_localised)
+        in_payloads = _check_payloads(message, plan)
+        data, findings = _write(message, plan, is_alone)
+        if plan.payloads == "reject" and has_errors(in_payloads):
+            data = b""
+    except Refusal as refusal:
+        findings, in_payloads = [refusal.finding], []
+    if plan.validates:
+        # Validation repeats most of the translator's findings, some as errors.
+        known = {finding[1:] for finding in validation}
+        findings = validation + [finding for finding in findings if finding[1:] not in known]
+    position = (envelope.messages, raw.line) if envelope else (1, 0)
+    return MessageResult(
+        findings + in_payloads, data, plan.to or "pipe", is_alone, raw.name, *position, message
+    )
+
+
+def check_bare(document: bytes, plan: Plan) -> list[Finding]:
+    from gateway.payloads.checking import check_bytes
+
+    return check_bytes(document, plan.checks) if plan.validates else []
+
+
+def _check_payloads(message: Message, plan: Plan) -> list[Finding]:
+    if plan.payloads == "ignore" and not plan.validates:
+        return []
+    from gateway.payloads.checking import check_payloads
+
+    findings = check_payloads(message, plan.checks)
+    if plan.validates:
+        return findings
+    if plan.payloads == "warn":
+        return regraded(findings, "error", "warning")
+    # The message itself was readable, and its NAK must not say otherwise.
+    return [
+        each._replace(code="payload-damaged")
+        if each.code in ("not-well-formed", "too-large")
+        else each
+        for each in findings
+    ]
+
+
+def _write(message: Message, plan: Plan, is_alone: bool) -> Result:
+    if plan.output == "none" or plan.to is None:
+        return Result(b"", message.findings)
+    is_split = plan.output == "split"
+    to_bytes = partial(write, to=plan.to, settings=plan.settings, standalone=is_alone or is_split)
+    if is_split and message.header[0] != "MSH":
+        _leave_out(message)
+        return Result(b"", to_bytes(message).findings)
+    if plan.inline_payloads and plan.to != "pipe":
+        from gateway.payloads.inline import with_documents_inline
+
+        return with_documents_inline(message, to_bytes)
+    return to_bytes(message)
+
+
+def _leave_out(envelope_segment: Message) -> None:
+    if len(envelope_segment.lines) > 1:
+        cause = "follows an envelope segment, not an MSH, so it belongs to no message"
+        raise Refusal("unexpected-segment", envelope_segment.place(1), cause)
+    place = f"{envelope_segment.header[0]}[1]"
+    envelope_segment.report("envelope-left-out", place, "is part of no single message", "info")
