@@ -1,3 +1,4 @@
+import gc
 from contextlib import closing
 
 import pytest
@@ -12,6 +13,8 @@ from tests.support.peers import Receiver
 from tests.support.postgres import PostgresServer
 from tests.support.validity import Dtds
 
+# The tables of twelve versions make every full collection slow.
+gc.set_threshold(100_000, 50, 100)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

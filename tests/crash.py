@@ -81,6 +81,11 @@ class Run:
                 time.sleep(0.02)
             self.acknowledged[own] = sent_at, time.monotonic()
 
+    def _let_some_through(self):
+        """By count, so that a slow machine gets as far between kills as a fast one."""
+        goal = len(self.acknowledged) + self.random.uniform(0, 2 * self.messages / self.kills)
+        wait_for(lambda: len(self.acknowledged) >= goal)
+
     def _strike(self):
         if self.postgres and self.counts["kills"] > 5 * self.counts["database restarts"]:
             self.postgres.stop()
@@ -102,7 +107,7 @@ class Run:
                     while (
                         self.counts["kills"] < self.kills or len(self.acknowledged) < self.messages
                     ):
-                        time.sleep(self.random.uniform(0, 0.7))
+                        self._let_some_through()
                         self._strike()
                 finally:
                     self.is_over.set()

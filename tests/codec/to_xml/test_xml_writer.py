@@ -135,21 +135,28 @@ def test_v2xml_for_every_structure_of_every_version(version):
         assert by_value(gateway.translate(xml).data) == by_value(sent)
 
 
+@pytest.fixture(scope="module")
+def hl7_s_schema():
+    """All structures in one, since each would compile the same segments again."""
+    folder = CORPUS / "v2xml" / "xsd-2.3.1"
+    source = etree.parse(folder / "NMR_N01.xsd")
+    # libxml2 rejects this schema for its three ambiguous runs of notes; the last one stays.
+    for notes in source.xpath("//*[@ref='NTE']")[:2]:
+        notes.getparent().remove(notes)
+    for name in versions.database("2.3.1").structures.keys() - {"NMR_N01"}:
+        include = "{http://www.w3.org/2001/XMLSchema}include"
+        source.getroot().insert(0, etree.Element(include, schemaLocation=f"{name}.xsd"))
+    return etree.XMLSchema(source)
+
+
 @needs_corpus
 @pytest.mark.parametrize("structure", versions.database("2.3.1").structures)
-@pytest.mark.slow
-def test_v2xml_is_valid_against_hl7_s_schemas(structure):
-    source = etree.parse(CORPUS / "v2xml" / "xsd-2.3.1" / f"{structure}.xsd")
-    if structure == "NMR_N01":
-        # libxml2 rejects this schema for its three ambiguous runs of notes; the last one stays.
-        for notes in source.xpath("//*[@ref='NTE']")[:2]:
-            notes.getparent().remove(notes)
-    schema = etree.XMLSchema(source)
+def test_v2xml_is_valid_against_hl7_s_schemas(structure, hl7_s_schema):
     for seed in range(5):
         sent = conforming(versions.database("2.3.1"), structure, random.Random(seed))
         if structure == "NMR_N01":
             sent = "\r".join(line for line in sent.split("\r") if line[:3] != "NTE")
-        schema.assertValid(etree.fromstring(gateway.translate(sent, "v2xml").data))
+        hl7_s_schema.assertValid(etree.fromstring(gateway.translate(sent, "v2xml").data))
 
 
 @needs_corpus
