@@ -57,7 +57,7 @@ def main():
             ("6,400 ORU files in a folder", "files", "out"),
         ):
             command = (HL7GW, "translate", folder / source, "-o", folder / output, "--jobs")
-            pairs = [[afresh(folder / output, *command, jobs) for jobs in "12"] for _ in range(7)]
+            pairs = [[afresh(folder / output, *command, jobs) for jobs in "12"] for _ in range(5)]
             one, two = map(median, zip(*pairs, strict=True))
             print(
                 f"| {label} | {one:.1f} s | {two:.1f} s | {median(a / b for a, b in pairs):.2f} |"
