@@ -33,8 +33,8 @@ def can_be_cut(content: Input) -> bool:
     head = content.peek()
     if content.is_xml and not _BATCH.match(head):
         return False
-    # Large messages are mostly attachment, which takes as long to hand over as to translate.
-    return head.count(b"<MSH>" if content.is_xml else b"MSH|") > 8
+    # A first block with one message in it could be all that there is.
+    return head.count(b"<MSH>" if content.is_xml else b"MSH|") > 2
 
 
 def by_blocks(content: Input, plan: Plan, mapper: Mapper) -> Iterator[MessageResult]:
@@ -46,9 +46,8 @@ def by_blocks(content: Input, plan: Plan, mapper: Mapper) -> Iterator[MessageRes
     for results in mapper(reader.apart, cutter.blocks()):
         block = cutter.waiting[0]
         if results is not None:
-            for result in results:
-                envelope.count("MSH")
-                yield _shifted(result, envelope.messages, shift)
+            yield from (_shifted(each, envelope.messages + each.number, shift) for each in results)
+            envelope.count("MSH", results[-1].number)
         elif batch and not reader.is_well_formed(block):
             break
         else:
@@ -78,9 +77,16 @@ class _BlockReader(NamedTuple):
         if any(raw.name != "MSH" for raw in raw_messages):
             return None
         envelope = Envelope()
-        return [
-            steps.process(raw, self.plan, envelope)._replace(message=None) for raw in raw_messages
-        ]
+        results = (steps.process(raw, self.plan, envelope) for raw in raw_messages)
+        if self.plan.output == "split":
+            return [each._replace(message=None) for each in results]
+        # Handing over a result for each message would cost half as much as translating it.
+        noted, pieces = [], []
+        for result in results:
+            pieces.append(result.data)
+            if result.own_findings:
+                noted.append(result._replace(data=b"", message=None))
+        return [*noted, result._replace(own_findings=[], data=b"".join(pieces), message=None)]
 
     def in_turn(
         self, chunks: Iterable[bytes], envelope: Envelope, shift: int

@@ -16,7 +16,7 @@ def run(
     """A message that is refused has an error among its findings, and the others go on.
 
     Raises Refusal if the input itself breaks off. With a `mapper`, a long input is worked on in
-    blocks, and the results lack their `message`.
+    blocks: a result then lacks its `message`, and may have the data of several.
     """
     chunks = data if isinstance(data, Iterator) else iter([as_bytes(data)])
     head = next(chunks, b"")

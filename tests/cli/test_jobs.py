@@ -15,8 +15,10 @@ from tests.support.messages import oru
 
 
 @pytest.fixture
-def jobs():
+def jobs(monkeypatch):
     """Once other processes have taken over the work."""
+    for limit in ("_SECONDS_ALONE", "_SECONDS_AN_ITEM"):
+        monkeypatch.setattr(f"gateway.cli.common.jobs.{limit}", 0)
     with Jobs(2) as started:
         next(pid for pid in started.map(operator.call, repeat(os.getpid)) if pid != os.getpid())
         yield started
@@ -24,7 +26,7 @@ def jobs():
 
 def test_a_little_work_starts_no_process():
     with Jobs(2) as jobs:
-        assert {*jobs.map(operator.call, [os.getpid] * 20)} == {os.getpid()}
+        assert {*jobs.map(operator.call, [os.getpid])} == {os.getpid()}
 
 
 def test_results_of_any_size_come_in_order(jobs):
@@ -57,11 +59,16 @@ def test_blocks_and_files_survive_the_trip_to_a_worker(jobs, to, tmp_path):
         (tmp_path / name).write_bytes(content)
 
     def translated(pool):
-        for file, results in run_each(inputs([tmp_path]), Plan(Settings(), to=to), pool, bool):
+        pieces, findings = [], []
+        for _, results in run_each(inputs([tmp_path]), Plan(Settings(), to=to), pool, bool):
             try:
-                yield from ((file.name, each.data, each.findings) for each in results)
+                for each in results:
+                    pieces.append(each.data)
+                    findings += each.findings
             except Refusal as refusal:
-                yield refusal.finding
+                findings.append(refusal.finding)
+        return b"".join(pieces), findings
 
-    alone = [*translated(Jobs(1))]
-    assert (len(alone), [*translated(jobs)]) == (902, alone)
+    alone = translated(Jobs(1))
+    assert translated(jobs) == alone
+    assert (alone[0].count(b"FERNLAB"), "not-well-formed" in str(alone[1])) == (901, True)

@@ -3,6 +3,7 @@
 import os
 import signal
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _AHEAD = 2
-_ITEMS_ALONE = 24
+# Below these, starting processes, or handing an item to one, would cost more than it saves.
+_SECONDS_ALONE = 2.0
+_SECONDS_AN_ITEM = 0.008
 _MOST_ON_WINDOWS = 61
 
 
@@ -28,7 +31,7 @@ class Jobs:
 
     def __init__(self, count: int) -> None:
         self.count = min(count, _MOST_ON_WINDOWS) if os.name == "nt" else count
-        self._done_alone = 0
+        self._items, self._seconds = 0, 0.0
         self._pool: Executor | None = None
         self._started: Future[Any] | None = None
 
@@ -42,7 +45,7 @@ class Jobs:
         try:
             for item in items:
                 if (pool := self._ready_pool()) is None:
-                    yield function(item)
+                    yield self._alone(function, item)
                     continue
                 running.append(pool.submit(function, item))
                 if len(running) == _AHEAD * self.count:
@@ -52,9 +55,16 @@ class Jobs:
         except BrokenExecutor:
             raise SetupError("a worker process died; try --jobs 1") from None
 
+    def _alone(self, function: Callable[[_Item], _Result], item: _Item) -> _Result:
+        started = time.perf_counter()
+        result = function(item)
+        self._items += 1
+        self._seconds += time.perf_counter() - started
+        return result
+
     def _ready_pool(self) -> "Executor | None":
-        self._done_alone += 1
-        if self._pool is None and self._done_alone > _ITEMS_ALONE:
+        is_worth_it = self._seconds > max(_SECONDS_ALONE, _SECONDS_AN_ITEM * self._items)
+        if self._pool is None and is_worth_it:
             from concurrent.futures import ProcessPoolExecutor
             from multiprocessing import get_context
 

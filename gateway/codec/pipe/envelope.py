@@ -15,8 +15,8 @@ class Envelope:
         self._delimiters: dict[str, Delimiters] = {}
         self._latest = STANDARD
 
-    def count(self, name: str) -> None:
-        """A message or an envelope segment, by the name of its first segment."""
+    def count(self, name: str, times: int = 1) -> None:
+        """Messages, or an envelope segment, by the name of its first segment."""
         if name == "FHS":
             self._batches, self._batch_is_open = 0, False
         elif name == "BHS" or (name in ("MSH", "BTS") and not self._batch_is_open):
@@ -26,8 +26,8 @@ class Envelope:
         if name in _HEADER_OF:
             self._batch_is_open = False
         if name == "MSH":
-            self.messages += 1
-            self._in_batch += 1
+            self.messages += times
+            self._in_batch += times
 
     def read(self, raw: RawMessage) -> Message:
         """It is counted too. A trailer has the delimiters of its header, or the last ones seen."""
