@@ -52,6 +52,7 @@ def translate(
     db: _Location = None,
     local: _Location = None,
     max_size: int = MAX_SIZE,
+    doctype: bool = True,
 ) -> Result:
     """Translate one message, or a batch. Raises TranslationError for refused input.
 
@@ -59,7 +60,7 @@ def translate(
     """
     if to is not None and to not in ENCODINGS:
         raise ValueError(f"to={to!r}; expected one of {', '.join(ENCODINGS)}")
-    settings = Settings(strict, pretty, _codec(charset), _path(db), _path(local), max_size)
+    settings = Settings(strict, pretty, _codec(charset), _path(db), _path(local), max_size, doctype)
     plan = pipeline.Plan(settings, "document", to, inline_payloads)
     pieces: list[bytes] = []
     findings: list[Finding] = []

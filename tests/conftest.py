@@ -8,6 +8,7 @@ import dtdgen
 import hl7db
 from tests.support import hl7gw
 from tests.support.gateway import RunningGateway
+from tests.support.hapi import CLASSPATH, Hapi
 from tests.support.hml import IPD_FILES
 from tests.support.peers import Receiver
 from tests.support.postgres import PostgresServer
@@ -21,7 +22,7 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"serve", "postgres", "store_url"} & {*item.fixturenames}:
+        if {"serve", "postgres", "store_url", "hapi"} & {*item.fixturenames}:
             item.add_marker("slow")
 
 
@@ -50,6 +51,14 @@ def serve(tmp_path):
 def postgres():
     with closing(PostgresServer()) as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def hapi():
+    if not CLASSPATH:
+        pytest.skip("HAPI_CLASSPATH does not name HAPI's jars")
+    with closing(Hapi()) as peer:
+        yield peer
 
 
 @pytest.fixture(params=["sqlite", "postgres"])

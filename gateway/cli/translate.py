@@ -27,6 +27,9 @@ _Results = Iterator[MessageResult]
 @click.option("-o", "--output", metavar="PATH", help="A file; for several outputs, a folder.")
 @click.option("--split", is_flag=True, help="One file a message, in the folder that -o names.")
 @click.option("--pretty", is_flag=True, help="Indent the XML.")
+@click.option(
+    "--no-doctype", "doctype", flag_value=False, default=True, help="Leave lstgrp's DOCTYPE out."
+)
 @click.option("--inline-payloads", "inline", is_flag=True, help="Write HML and MAML as elements.")
 @click.option("--strict", is_flag=True, help="Refuse a message that draws a warning.")
 @click.option("--jobs", type=click.IntRange(1, 256), help="Processes. Default: one a core.")

@@ -14,6 +14,7 @@ from gateway.codec.message import (
     BOUNDARIES,
     ENCODINGS,
     HEADERS,
+    MIRTH_ROOT,
     SUFFIXES,
     Encoding,
     Message,
@@ -52,8 +53,8 @@ else:
 
 
 __all__ = [
-    "BOUNDARIES", "ENCODINGS", "HEADERS", "MAX_SIZE", "MEGABYTE", "STANDARD", "SUFFIXES",
-    "UNDECLARED", "V2XML_NAMESPACE", "VARYING", "XML_GROWTH",
+    "BOUNDARIES", "ENCODINGS", "HEADERS", "MAX_SIZE", "MEGABYTE", "MIRTH_ROOT", "STANDARD",
+    "SUFFIXES", "UNDECLARED", "V2XML_NAMESPACE", "VARYING", "XML_GROWTH",
     "Delimiters", "Element", "Encoding", "Envelope", "Finding", "Input", "Message", "RawMessage",
     "Refusal", "Result", "Settings", "Severity",
     "as_bytes", "batch_tags", "charsets", "check_doctype", "escaped", "has_errors", "line_ends",

@@ -3,14 +3,14 @@
 import re
 from collections import Counter
 from functools import cached_property
-from typing import Literal, Protocol
+from typing import Literal, Protocol, get_args
 
 from gateway.codec.findings import Finding, Severity
 from gateway.codec.pipe.delimiters import STANDARD, Delimiters
 
-Encoding = Literal["pipe", "lstgrp", "v2xml"]
-ENCODINGS: tuple[Encoding, ...] = ("pipe", "lstgrp", "v2xml")
-SUFFIXES: dict[Encoding, str] = {"pipe": ".hl7", "lstgrp": ".xml", "v2xml": ".xml"}
+Encoding = Literal["pipe", "lstgrp", "v2xml", "hapi", "mirth"]
+ENCODINGS: tuple[Encoding, ...] = get_args(Encoding)
+SUFFIXES = {each: ".hl7" if each == "pipe" else ".xml" for each in ENCODINGS}
 
 HEADERS = frozenset(("MSH", "FHS", "BHS"))
 TRAILERS = frozenset(("BTS", "FTS"))
@@ -20,6 +20,9 @@ SEGMENT_NAME = re.compile("[A-Z][A-Z0-9]{2}")
 BOUNDARY = r"(?:(?:MSH|FHS|BHS)(?:\||([!-/:-@\[-`{-~])[^\w\s]{0,5}\1)|[BF]TS(?![^\r!-/:-@\[-`{-~]))"
 UNPARSED = "UNPARSED"
 """The element for a line that is not a segment."""
+MIRTH_ROOT = "HL7Message"
+TRIMMED = "Trimmed"
+"""The attribute for the end of a value that Mirth would cut off."""
 
 
 class Message:
@@ -32,7 +35,8 @@ class Message:
         self.lines = list(filter(str.strip, lines))
         self.delimiters = delimiters
         self.encoding = encoding
-        """The one that it was read from."""
+        """The one that its sender speaks."""
+        self.has_doctype = False
         self.first_line = first_line
         self.codec: str | None = None
         """Python's name for its character set, if MSH-18 or the user names one."""
@@ -53,6 +57,7 @@ class Message:
     def header_only(self) -> "Message":
         header = Message(self.lines[:1], self.delimiters, self.encoding)
         header.codec, header.arrived_in = self.codec, self.arrived_in
+        header.has_doctype = self.has_doctype
         return header
 
     def indexes(self, name: str) -> list[int]:

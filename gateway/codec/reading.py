@@ -1,8 +1,7 @@
 """Find out what a stream of bytes holds, and hand it to the reader for that encoding."""
 
 import codecs
-from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from gateway.codec.findings import Refusal
@@ -70,10 +69,18 @@ class Input:
         self.chunks = iter([data])
         return data
 
-    def raw_messages(self, settings: Settings) -> Iterator[RawMessage]:
-        if self.is_xml:
-            return _xml_reader()(self.chunks, self.is_unicode, settings)
-        return self.pipe_messages(settings)
+    def raw_messages(self, settings: Settings, is_nested: bool = False) -> Iterator[RawMessage]:
+        if not self.is_xml:
+            return self.pipe_messages(settings)
+        # Only XML input needs lxml, which is slow to import.
+        from gateway.codec.from_xml.document_reader import xml_messages
+
+        def read_text(text: str) -> Iterator[RawMessage]:
+            return Input.of(text).raw_messages(settings, is_nested=True)
+
+        return xml_messages(
+            self.chunks, self.is_unicode, settings, None if is_nested else read_text
+        )
 
     def pipe_messages(self, settings: Settings) -> Iterator[RawPipeMessage]:
         return pipe_messages(self.chunks, self.first_line, self.is_unicode, settings)
@@ -88,14 +95,6 @@ def as_bytes(data: bytes | str) -> bytes:
     except UnicodeEncodeError as error:
         place = f"character {error.start + 1}"
         raise Refusal("charset-mismatch", place, "a lone surrogate is not text") from None
-
-
-@cache
-def _xml_reader() -> Callable[[Iterable[bytes], bool, Settings], Iterator[RawMessage]]:
-    """Only XML input needs lxml, which is slow to import."""
-    from gateway.codec.from_xml.document_reader import xml_messages
-
-    return xml_messages
 
 
 def read_all(chunks: Iterable[bytes], limit: int) -> bytes:

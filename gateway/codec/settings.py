@@ -15,6 +15,7 @@ class Settings(NamedTuple):
     db: Path | None = None
     local: Path | None = None
     max_size: int = MAX_SIZE
+    doctype: bool = True
 
     @property
     def definitions(self) -> Definitions:

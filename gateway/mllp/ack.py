@@ -49,13 +49,15 @@ def acknowledgement(
     """The answer to the message with this `header`."""
     delimiters, field = header.delimiters, header.header_field
     _, event, structure = header.message_type
+    # An answer in lstgrp is held to 2.3.1, whatever version it names.
+    version = nearest("" if header.encoding == "lstgrp" else header.version)
     msh = [
         "MSH",
         delimiters.declared,
         *map(field, (5, 6, 3, 4)),
         time_stamp(),
         "",
-        _joined(delimiters.component, "ACK", event, structure and "ACK"),
+        _joined(delimiters.component, "ACK", event, "ACK" if structure or version >= "2.7" else ""),
         new_control_id(),
         field(11) or "P",
         field(12) or "2.3.1",
@@ -64,15 +66,20 @@ def acknowledgement(
     ]
     segments = [msh, ["MSA", code, field(10)]]
     if errors:
-        reason = f"{errors[0].location}: {errors[0].message}"
-        segments[1].append(_text(reason, delimiters))
-        modern = header.encoding != "lstgrp" and nearest(header.version) >= "2.5"
-        segments += (_modern_errors if modern else _errors)(errors[:_MAX_ERRORS], delimiters)
+        # 2.7 withdrew MSA-3, and HAPI refuses an answer that has it.
+        if version < "2.7":
+            segments[1].append(_text(f"{errors[0].location}: {errors[0].message}", delimiters))
+        as_segments = _modern_errors if version >= "2.5" else _errors
+        segments += as_segments(errors[:_MAX_ERRORS], delimiters)
     lines = [_FRAME_BYTES.sub(" ", _joined(delimiters.field, *segment)) for segment in segments]
     ack = Message(lines, delimiters, header.encoding)
     ack.codec = "utf-8" if header.arrived_in in charsets.WIDE else header.arrived_in
-    lenient = settings._replace(strict=False) if settings.strict else settings
-    return write(ack, header.encoding, lenient).data
+    return write(ack, header.encoding, answering(header, settings)).data
+
+
+def answering(header: Message, settings: Settings) -> Settings:
+    """A sender that wrote no DOCTYPE may refuse one, as Mirth does."""
+    return settings._replace(strict=False, doctype=settings.doctype and header.has_doctype)
 
 
 def _errors(errors: Sequence[Finding], delimiters: Delimiters) -> list[list[str]]:

@@ -10,14 +10,16 @@ from collections.abc import Callable
 
 from lxml import etree
 
-from gateway.codec import Message, Refusal, Result
+from gateway.codec import Encoding, Message, Refusal, Result
 from gateway.payloads.carriage import Observation, Payload, find_payloads
 from gateway.payloads.document import Document
 
 _DOCTYPE = re.compile(rb"(?<=\?>\n)<!DOCTYPE [^\[>]*(?:\[\n.*?\n\])?>\n", re.DOTALL)
 
 
-def with_documents_inline(message: Message, write_xml: Callable[[Message], Result]) -> Result:
+def with_documents_inline(
+    message: Message, write_xml: Callable[[Message], Result], to: Encoding
+) -> Result:
     payloads, findings = find_payloads(message)
     documents: dict[bytes, bytes] = {}
     changed: dict[int, tuple[Observation, list[str]]] = {}
@@ -33,6 +35,9 @@ def with_documents_inline(message: Message, write_xml: Callable[[Message], Resul
         word = f"inline{os.urandom(16).hex()}"
         documents[word.encode()] = xml
         _put(word, payload, message, changed)
+        if to in ("hapi", "mirth"):
+            cause = "the engine's HL7 parser takes no document as elements; only XPath will find it"
+            message.report("inline-for-engine", payload.place, cause)
     if not documents:
         return write_xml(message)
     data, findings = write_xml(_rewritten(message, changed))

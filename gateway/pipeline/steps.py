@@ -84,7 +84,7 @@ def _write(message: Message, plan: Plan, is_alone: bool) -> Result:
     if plan.inline_payloads and plan.to != "pipe":
         from gateway.payloads.inline import with_documents_inline
 
-        return with_documents_inline(message, to_bytes)
+        return with_documents_inline(message, to_bytes, plan.to)
     return to_bytes(message)
 
 

@@ -51,6 +51,7 @@ class RouteConfig(_Table, frozen=True):
     to: Encoding | None = None
     strict: bool = False
     pretty: bool = False
+    doctype: bool = True
     charset: str | None = None
     db: Path | None = None
     local: Path | None = None
@@ -64,6 +65,7 @@ class RouteConfig(_Table, frozen=True):
     acknowledge: Literal["as-declared", "original"] = "as-declared"
     resend_window: SecondsOrNever = 3600
 
+    connection: Literal["keep", "per-message"] = "keep"
     reply_timeout: Seconds = 30
     backoff: Seconds = 1
     max_backoff: Seconds = 60

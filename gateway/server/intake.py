@@ -41,7 +41,9 @@ class Intake(NamedTuple):
     def verdict(self) -> Verdict:
         if not self.errors:
             return Verdict.ACCEPTED
-        return Verdict.REJECTED if self.errors[0].code in _NOT_FOR_US else Verdict.FAULTY
+        # The advice about another version only explains the error after it.
+        code = next((each.code for each in self.errors if each.code != "other-version"), "")
+        return Verdict.REJECTED if code in _NOT_FOR_US else Verdict.FAULTY
 
 
 def take_in(frame: Frame, rules: Rules) -> Intake:

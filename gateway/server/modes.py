@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from gateway.codec import Finding, Message
+from gateway.mllp.ack import answering
 from gateway.mllp.framing import Frame
 from gateway.mllp.header import salvage_header
 from gateway.mllp.policy import Verdict
@@ -152,7 +153,7 @@ class Relay(Mode):
             return self._failed(header, "receiver-failed", f"the receiver at {error}")
         if reply is None:
             return Response("relayed", None)
-        settings = self._rules.plan.settings._replace(strict=False)
+        settings = answering(header, self._rules.plan.settings)
         back = self._rules._replace(mode="reply", plan=Plan(settings, to=header.encoding))
         translated = await self._services.workers.run(
             len(reply.data), take_in, Frame(reply.data), back

@@ -67,7 +67,7 @@ def _plan(own: RouteConfig, blame: Blame) -> Plan:
     with blame("charset"):
         codec = charsets.user_codec(own.charset) if own.charset else None
     size = own.max_size_mb * MEGABYTE
-    settings = Settings(own.strict, own.pretty, codec, own.db, own.local, size)
+    settings = Settings(own.strict, own.pretty, codec, own.db, own.local, size, own.doctype)
     with blame("db or local"):
         settings.definitions  # noqa: B018 (loading them checks them)
     with blame("alleles"):

@@ -1,1 +1,1 @@
-"""Rebuild the bundled extracts from hl7apy and hl7types: `python -m hl7db.derive`."""
+"""Rebuild the bundled files: `python -m hl7db.derive [FOLDER OF HAPI'S DEFINITIONS]`."""

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 
 from hl7db import syntax, versions
-from hl7db.derive import corrections, sources
+from hl7db.derive import corrections, hapi, sources
 from hl7db.extracts import COLUMNS, VERSION
 
 Rows = Iterator[tuple[object, ...]]
@@ -90,8 +92,10 @@ _FILES: dict[str, Callable[[], Rows]] = {
 }
 
 
-def derive() -> dict[str, bytes]:
+def derive(hapi_tables: Path | None = None) -> dict[str, bytes]:
+    """hapi.txt too, given the folder with HAPI's definitions."""
+    files = _FILES | ({"hapi.txt": partial(hapi.rows, hapi_tables)} if hapi_tables else {})
     return {
         name: "".join("\t".join(map(str, row)) + "\n" for row in rows()).encode()
-        for name, rows in _FILES.items()
+        for name, rows in files.items()
     }

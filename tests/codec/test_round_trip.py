@@ -18,7 +18,7 @@ from tests.support.conforming import conforming
 from tests.support.messages import message, oru, xml_message
 
 DATABASE = hl7db.load()
-DIALECTS = ("lstgrp", "v2xml")
+DIALECTS = ("lstgrp", "v2xml", "hapi", "mirth")
 
 
 def round_trip(dtds, sent, to, pretty=False):
@@ -122,6 +122,9 @@ def test_any_text_survives_xml_to_pipe_to_xml(text, to):
     )
     pipe = gateway.translate(xml_message(body)).data
     assert [line[:3] for line in pipe.splitlines()] == [b"MSH", b"PID", b"NTE", b"ZQX"]
+    if to in ("hapi", "mirth"):
+        assert by_value(gateway.translate(gateway.translate(pipe, to).data).data) == by_value(pipe)
+        return
     again = gateway.translate(pipe, to).data.replace(b'<escape V=".br"/>', b"\n")
     for name in ("XPN.2", "PID.19", "NTE.3", "ZQX.1.2"):
         assert etree.fromstring(again).findtext(f".//{{*}}{name}") == text

@@ -15,7 +15,7 @@ VALUES += ["X", "y", "Y\tx"]
 PADDING = ["", "", "z" * shapes.LONG]
 
 
-@pytest.mark.parametrize("to", ["lstgrp", "v2xml"])
+@pytest.mark.parametrize("to", ["lstgrp", "v2xml", "hapi"])
 def test_shaped_lines_equal_lines_translated_directly(to, monkeypatch):
     pick = random.Random(3).choice
     pipes = [path.read_bytes() for path in (*BENCH.iterdir(), *sorted(EDGE.glob("*.hl7")))]

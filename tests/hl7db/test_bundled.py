@@ -5,13 +5,15 @@ import hl7db
 from hl7db import Field, syntax, versions
 from hl7db.derive.tables import derive
 from hl7db.extracts import BUNDLED
-from tests.support import ROOT
+from tests.support import CORPUS, ROOT
 
 DATABASE = hl7db.load()
 
 
 def test_the_script_gives_the_bundled_files():
-    assert derive() == {path.name: path.read_bytes() for path in BUNDLED.iterdir()}
+    files = derive(CORPUS / "engines" / "hapi-definitions" if CORPUS.is_dir() else None)
+    assert files == {name: (BUNDLED / name).read_bytes() for name in files}
+    assert {*files, "hapi.txt"} == {path.name for path in BUNDLED.iterdir()}
 
 
 def test_the_bundled_files_pass_the_checks_that_a_user_s_get():

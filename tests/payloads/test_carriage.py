@@ -68,7 +68,7 @@ def canonical(data):
     return etree.tostring(etree.fromstring(data).getroottree(), method="c14n")
 
 
-@pytest.mark.parametrize("to", ["lstgrp", "v2xml"])
+@pytest.mark.parametrize("to", ["lstgrp", "v2xml", "hapi", "mirth"])
 @pytest.mark.parametrize("form", CARRIED)
 def test_inline_documents_are_elements_and_read_back(form, to):
     xml = gateway.translate(CARRIED[form], to, inline_payloads=True, pretty=True).data

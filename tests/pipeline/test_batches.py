@@ -33,6 +33,13 @@ def test_a_batch_is_one_document(to):
     assert gateway.translate(xml) == (BATCH.encode(), [])
 
 
+@pytest.mark.parametrize("to", ["hapi", "mirth"])
+@pytest.mark.parametrize("size", [3, 10**6])
+def test_a_batch_comes_back_from_an_engine_s_dialect(to, size):
+    sent = BATCH.replace("BTS|2", "BTS|2|a\\X41\\").replace("MSA|AA|1", "MSA|AA|1\\X41\\").encode()
+    assert streamed(gateway.translate(sent, to).data, size, "pipe") == (sent, [])
+
+
 @pytest.mark.parametrize("size", [1, 2, 3, 7, 19, 20, 21, 100, 1000])
 def test_chunks_make_no_difference(size):
     text = BATCH.replace("MSA|AA|1\r", "stray\rMSA|AA|1\rstray\r")

@@ -10,6 +10,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "docs" / "examples"
 EDGE = ROOT / "tests" / "data" / "edge"
+CASES = ROOT / "tests" / "data" / "cases"
 BENCH = ROOT / "tests" / "bench" / "messages"
 CORPUS = ROOT.parent / "shared" / "corpus"
 HL7GW = [sys.executable, "-m", "gateway"]

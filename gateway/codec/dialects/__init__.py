@@ -1,4 +1,8 @@
-"""The two XML dialects. They differ in tables only: the same reader and writer serve both."""
+"""The XML dialects: each version's tables, by which the one reader and the one writer go.
+
+`lstgrp` has the extracts of 2.3.1, `v2xml` each version's definitions, and `hapi` those with HAPI's
+differences. `mirth` has none, and so a writer of its own.
+"""
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache
@@ -7,9 +11,10 @@ from pathlib import Path
 import dtdgen
 import hl7db
 from gateway.codec.dialects.grouping import Grammar
+from gateway.codec.dialects.hapi import Structures
 from gateway.codec.dialects.slots import Slot, segment_slot
 from gateway.codec.message import BOUNDARIES, Encoding
-from hl7db import Database, Run, versions
+from hl7db import Database, Run, hapi, versions
 from hl7db.extracts import VERSION
 from hl7db.syntax import segments_in
 
@@ -26,9 +31,13 @@ _MODELS: dict[Encoding, Callable[[str, Run], dtdgen.Particle]] = {
 class Dialect:
     """One dialect's tables for one version, each compiled when it is first needed."""
 
-    def __init__(self, encoding: Encoding, database: Database) -> None:
+    def __init__(
+        self, encoding: Encoding, database: Database, standard: "Dialect | None" = None
+    ) -> None:
         self.encoding = encoding
         self.database = database
+        self.standard = standard or self
+        """The one whose structures a message is held to."""
         self.has_dtd = encoding == "lstgrp"
         self.segment_names = frozenset(database.segments)
         self.body_segments = self.segment_names - BOUNDARIES
@@ -44,7 +53,7 @@ class Dialect:
         if value_type and value_type not in self.database.types:
             return self.segment(name)
         if name not in self.segment_names:
-            slot = Slot(None, 0, name)
+            slot = Slot(None, 0, name, self.encoding)
             slot.defined = name in self._mentioned
             return slot
         fields = self.database.segments[name]
@@ -56,7 +65,9 @@ class Dialect:
                 else field
                 for field in fields
             )
-        slot = self._segments[name, value_type] = segment_slot(name, fields, self.database.types)
+        slot = self._segments[name, value_type] = segment_slot(
+            name, fields, self.database.types, self.encoding
+        )
         for field in slot.parts.values():
             if field.repeats and self.has_dtd:
                 field.wrap_in_list()
@@ -74,6 +85,10 @@ class Dialect:
             model = _MODELS[self.encoding](structure, self.database.structures[structure])
             grammar = self._grammars[structure] = Grammar(model)
         return grammar
+
+    @cached_property
+    def hapi_structures(self) -> Structures:
+        return Structures(self.database)
 
     @cached_property
     def reserved(self) -> frozenset[str]:
@@ -94,6 +109,7 @@ class Definitions:
     def __init__(self, db: Path | None, local: Path | None) -> None:
         self._db, self._local = db, local
         self._v2xml: dict[str, Dialect] = {}
+        self._hapi: dict[str, Dialect] = {}
         if db or local:
             # The user's rows may be wrong, which should show before any message is read.
             for structure in self.lstgrp.database.structures:
@@ -112,13 +128,40 @@ class Definitions:
             self._v2xml[version] = Dialect("v2xml", database)
         return self._v2xml[version]
 
+    def hapi(self, version: str) -> Dialect:
+        version = hapi.nearest(version)
+        if version not in self._hapi:
+            standard, database = self.v2xml(version), hapi.database(version)
+            if self._local:
+                database = _with_local_fields(
+                    database, standard.database, versions.database(version)
+                )
+            self._hapi[version] = Dialect("hapi", database, standard)
+        return self._hapi[version]
+
     def governing(self, version: str) -> Dialect:
         """The definitions that a message of this version should follow."""
         is_other = self._db is None and versions.nearest(version) != VERSION
         return self.v2xml(version) if is_other else self.lstgrp
 
     def dialect(self, encoding: Encoding, version: str) -> Dialect:
-        return self.v2xml(version) if encoding == "v2xml" else self.lstgrp
+        if encoding == "mirth":
+            return _MIRTH
+        by_version = {"v2xml": self.v2xml, "hapi": self.hapi}.get(encoding)
+        return by_version(version) if by_version else self.lstgrp
+
+
+_MIRTH = Dialect("mirth", Database(VERSION, {}, {}, {}, {}))
+
+
+def _with_local_fields(own: Database, local: Database, standard: Database) -> Database:
+    """HAPI reads a field beyond its own by any names, and its own only by the ones that it has."""
+    segments = dict(own.segments)
+    for name, fields in local.segments.items():
+        if fields != standard.segments.get(name):
+            known = segments.get(name, ())
+            segments[name] = (*known, *(each for each in fields if each.position > len(known)))
+    return own._replace(segments=segments, types={**local.types, **own.types})
 
 
 definitions = lru_cache(maxsize=32)(Definitions)

@@ -7,6 +7,7 @@ It holds its tags ready-made, and the slots below it.
 from collections.abc import Mapping, Sequence
 from enum import Enum, auto
 
+from gateway.codec.message import Encoding
 from hl7db import Component, DataType, Field
 
 
@@ -38,6 +39,7 @@ class Slot:
         "defined",
         "depth",
         "empty",
+        "encoding",
         "kind",
         "list_close",
         "list_open",
@@ -55,9 +57,9 @@ class Slot:
         "type",
     )
 
-    def __init__(self, parent: "Slot | None", position: int, name: str) -> None:
+    def __init__(self, parent: "Slot | None", position: int, name: str, encoding: Encoding) -> None:
         """A place without a definition."""
-        self.name = name
+        self.name, self.encoding = name, encoding
         self.position = position
         self.depth: int = parent.depth + 1 if parent else 0
         self.path: str = f"{parent.path}.{position}" if parent and self.depth > 1 else ""
@@ -68,7 +70,7 @@ class Slot:
         self.title = name
         """What findings call it: its long name, after those of the field and component above."""
         self.table = 0
-        self.prefix = name
+        self.prefix = "UNKNOWN" if parent and encoding == "hapi" else name
         """What the names of its parts start with."""
         self.parts: dict[int, Slot] = {}
         self.needed: tuple[int, ...] = ()
@@ -77,7 +79,9 @@ class Slot:
         self.list_open = self.list_close = ""
 
     def part(self, position: int) -> "Slot":
-        return self.parts.get(position) or Slot(self, position, f"{self.prefix}.{position}")
+        return self.parts.get(position) or Slot(
+            self, position, f"{self.prefix}.{position}", self.encoding
+        )
 
     def _define_parts(
         self, parts: Sequence[Field | Component], types: Mapping[str, DataType]
@@ -108,8 +112,13 @@ class Slot:
         self.list_open, self.list_close = f"<{self.name}.LST>", f"</{self.name}.LST>"
 
 
-def segment_slot(name: str, fields: Sequence[Field], types: Mapping[str, DataType]) -> Slot:
-    segment = Slot(None, 0, name)
+def segment_slot(
+    name: str, fields: Sequence[Field], types: Mapping[str, DataType], encoding: Encoding
+) -> Slot:
+    segment = Slot(None, 0, name, encoding)
+    if encoding == "hapi" and name == "CON":
+        # After its class, since Windows forbids a file named CON.
+        segment.prefix = "CON_"
     segment.defined = True
     segment._define_parts(fields, types)
     return segment

@@ -16,7 +16,7 @@ from lxml import etree
 
 from gateway.codec.dialects import V2XML_NAMESPACE, VARYING, Dialect
 from gateway.codec.dialects.slots import Kind, Slot
-from gateway.codec.findings import Refusal
+from gateway.codec.findings import Finding, Refusal
 from gateway.codec.from_xml import xml_parser
 from gateway.codec.from_xml.segment_reader import SegmentReader
 from gateway.codec.from_xml.value_reader import field_of, first_text, text_value
@@ -33,6 +33,7 @@ _ATTACHMENT = os.urandom(16).hex()
 _ED_DATA = etree.XPath(
     "OBX.5.LST/OBX.5/ED.5[not(*)] | v:OBX.5/v:ED.5[not(*)]", namespaces={"v": V2XML_NAMESPACE}
 )
+_BLANK = re.compile("(?:[ \t\n]|&#13;)+")
 _MAX_TAGS = 20_000
 _NAMING_TAGS = {name: f"{name}.{naming}" for name, (_, naming) in VARYING.items()}
 _REFERENCES = {"&lt;": "<", "&gt;": ">", "&#13;": "\r", "&amp;": "&"}
@@ -54,12 +55,12 @@ class ElementReader:
         self._special = {*delimiters.escape_codes().values(), "&", "\n"}
         self._shapes: Shapes[_Shape | None] = Shapes()
 
-    def read(self, name: str, element: Element, max_size: int) -> str:
+    def read(self, name: str, element: Element, max_size: int, findings: list[Finding]) -> str:
         """Raises Refusal or Unwritable. The element is of no further use."""
         is_ed = name == "OBX" and len(element) > 1 and element[1].text == "ED"
         if is_ed and (attachment := self._take_attachment(element)):
-            return self._line(name, element, max_size).replace(_ATTACHMENT, attachment)
-        return self._line(name, element, max_size)
+            return self._line(name, element, max_size, findings).replace(_ATTACHMENT, attachment)
+        return self._line(name, element, max_size, findings)
 
     def _take_attachment(self, obx: Element) -> str | None:
         """Writing a long value out again would cost as much as parsing it did."""
@@ -70,7 +71,7 @@ class ElementReader:
                 return str(text)
         return None
 
-    def _line(self, name: str, element: Element, max_size: int) -> str:
+    def _line(self, name: str, element: Element, max_size: int, findings: list[Finding]) -> str:
         xml = etree.tostring(element, encoding=str, with_tail=False)
         # Tags with nothing between them stay together, which makes far fewer parts.
         parts = xml.replace("><", _SEAM).replace(">", "<").split("<")
@@ -85,12 +86,17 @@ class ElementReader:
             joined = "".join(values)
             for char in self._special:
                 if char in joined:
+                    # Whether a blank value is one depends on what stands before it.
+                    if "\n" in joined and any(map(_BLANK.fullmatch, values)):
+                        break
                     with suppress(pipe_text.Unwritable):
                         return shape.template % self._escaped(values, joined, shape)
                     break
             else:
                 return shape.template % values
-        return self._translated(name, value_type, element, max_size).line
+        reader = self._translated(name, value_type, element, max_size)
+        findings += reader.findings
+        return reader.line
 
     def _value_type(self, name: str, element: Element, parts: list[str]) -> str:
         tag, known = _NAMING_TAGS[name], self._dialect.type_names

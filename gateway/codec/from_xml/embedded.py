@@ -9,11 +9,13 @@ from gateway.codec.dialects.slots import Kind, Slot
 from gateway.codec.from_xml.xml_parser import Element, is_blank, local_name, misplaced_text
 from gateway.codec.pipe.pipe_text import COMPONENT
 
+# For each, the element that says how its data is encoded. The last two are Mirth's names.
+_HOLDERS = {"OBX.5": "", "ED.5": "ED.4", "OBX.5.5": "OBX.5.4", "OBX.5.1": ""}
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 
 
 def holds_document(element: Element, slot: Slot) -> bool:
-    if slot.name not in ("OBX.5", "ED.5"):
+    if slot.name not in _HOLDERS:
         return False
     names = [name for name in map(local_name, element) if name]
     return len(names) == 1 and not names[0].rpartition(".")[2].isdigit()
@@ -33,7 +35,10 @@ def document_value(holder: Element, slot: Slot) -> str:
     if slot.name == "OBX.5":
         return COMPONENT.join(("", "TEXT", "XML", "Base64", base64))
     field = holder.getparent()
-    encoding = "" if field is None else field.findtext("{*}ED.4", "").strip().upper()
+    label = _HOLDERS[slot.name]
+    encoding = (
+        field.findtext(f"{{*}}{label}", "").strip().upper() if field is not None and label else ""
+    )
     return {"BASE64": base64, "HEX": data.hex().upper()}.get(encoding, text)
 
 

@@ -2,31 +2,37 @@
 
 import re
 
-from gateway.codec.dialects import V2XML_NAMESPACE, Dialect
+from gateway.codec.dialects import Dialect
 from gateway.codec.findings import Finding, Refusal
+from gateway.codec.from_xml.detection import Habits, dialects_of
 from gateway.codec.from_xml.element_shapes import element_reader
-from gateway.codec.from_xml.value_reader import exact_text, field_of, first_text, is_verbatim
+from gateway.codec.from_xml.value_reader import exact_text, field_of, is_verbatim
 from gateway.codec.from_xml.xml_parser import Element
 from gateway.codec.limits import too_large
-from gateway.codec.message import BOUNDARY, HEADERS, SEGMENT_NAME, UNPARSED, Encoding, Message
+from gateway.codec.message import (
+    BOUNDARY,
+    HEADERS,
+    SEGMENT_NAME,
+    TRIMMED,
+    UNPARSED,
+    Message,
+)
 from gateway.codec.pipe.delimiters import STANDARD, Delimiters, can_delimit, declared_by
 from gateway.codec.pipe.pipe_text import Unwritable
 from gateway.codec.settings import Settings
 
 _BOUNDARY = re.compile(f"[\x0b\x1c\ufeff]*{BOUNDARY}")
 _USUAL = (STANDARD.field, STANDARD.declared)
-_IN_V2XML = f"{{{V2XML_NAMESPACE}}}"
 
 
 def read_message(
-    segments: list[tuple[str, Element]], inherited: Delimiters, settings: Settings
+    segments: list[tuple[str, Element]], habits: Habits, inherited: Delimiters, settings: Settings
 ) -> Message:
     """`segments` have their names with them."""
     header, first = segments[0]
     findings: list[Finding] = []
-    encoding: Encoding = "v2xml" if str(first.tag).startswith(_IN_V2XML) else "lstgrp"
     delimiters = _delimiters(first, header, findings) if header in HEADERS else inherited
-    version = first_text(field_of(first, "MSH.12")) if encoding == "v2xml" else ""
+    encoding, spoken, version = dialects_of(first, habits)
     dialect = settings.definitions.dialect(encoding, version)
     read = element_reader(dialect, delimiters).read
     lines: list[str] = []
@@ -36,7 +42,7 @@ def read_message(
             line = (
                 _unparsed(element, dialect, delimiters)
                 if name == UNPARSED
-                else read(name, element, settings.max_size)
+                else read(name, element, settings.max_size, findings)
             )
         except Unwritable as error:
             position, cause = error.args
@@ -50,15 +56,30 @@ def read_message(
         room -= len(line) + 1
         if room < 0:
             raise too_large(f"line {first.sourceline}", settings.max_size)
-    message = Message(lines, delimiters, encoding)
-    message.findings += findings
+    message = Message(lines, delimiters, spoken)
+    message.has_doctype = habits.has_doctype
+    message.findings += dict.fromkeys(findings)
+    if encoding == "v2xml":
+        _report_commands_in_text(message)
     return message
+
+
+def _report_commands_in_text(message: Message) -> None:
+    """HL7's dialect means the characters. HAPI means the command, and may not have been known."""
+    mark = message.delimiters.escape
+    literal = f"{mark}E{mark}"
+    for index, line in enumerate(message.lines):
+        if literal in line and re.search(
+            f"{re.escape(literal)}X(?:[0-9A-Fa-f]{{2}})+{re.escape(literal)}", line
+        ):
+            cause = "text looks like a hex escape, and is read as plain text; write <escape V=...>"
+            message.report("escape-in-text", message.place(index), cause, "info")
 
 
 def _delimiters(header: Element, name: str, findings: list[Finding]) -> Delimiters:
     one, two = field_of(header, f"{name}.1"), field_of(header, f"{name}.2")
     field = "" if one is None else exact_text(one).strip()
-    declared = "" if two is None else exact_text(two)
+    declared = "" if two is None else exact_text(two) + two.get(TRIMMED, "")
     if not can_delimit(field) or not field.isascii():
         cause = "is not a field separator; | is used"
         findings.append(Finding("warning", "bad-delimiters", f"{name}[1]-1", cause))

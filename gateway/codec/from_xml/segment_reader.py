@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterable, Iterator
 
 from gateway.codec.dialects.slots import Slot
-from gateway.codec.findings import Refusal
+from gateway.codec.findings import Finding, Refusal
+from gateway.codec.from_xml.attributes import check_attributes
 from gateway.codec.from_xml.embedded import document_value, holds_document
 from gateway.codec.from_xml.value_reader import is_leaf, is_verbatim, leaf_value, with_line_breaks
 from gateway.codec.from_xml.xml_parser import Element, is_blank, local_name, misplaced_text
 from gateway.codec.limits import MAX_DEPTH, MAX_POSITION, too_deep, too_large, too_many_parts
-from gateway.codec.message import HEADERS
+from gateway.codec.message import HEADERS, TRIMMED
 from gateway.codec.pipe import pipe_text
 from gateway.codec.pipe.delimiters import Delimiters
 from gateway.codec.pipe.pipe_text import FIELD, REPEAT, SEPARATOR_BELOW
@@ -28,7 +29,9 @@ class SegmentReader:
         self.leaves: list[tuple[str, Slot]] = []
         """Each value that was an element's whole text, and where."""
         self.is_plain = True
-        """Whether every value was."""
+        """Whether every value was, and there is nothing to report."""
+        self.findings: list[Finding] = []
+        self._check(element)
         last = 2 if segment.name in HEADERS else 0
         out = [segment.name]
         for slot, field in sorted(self._fields(element, segment, 0), key=_position):
@@ -44,10 +47,16 @@ class SegmentReader:
         if depth > MAX_DEPTH:
             raise too_deep(f"line {parent.sourceline}")
         for child, match in _children(parent):
-            if match and match[1] == segment.name:
+            if match and match[1] in (segment.name, f"{segment.name}_"):
                 yield self._part(segment, child, match[2]), child
             else:
+                self._check(child)
                 yield from self._fields(child, segment, depth + 1)
+
+    def _check(self, element: Element) -> None:
+        if element.attrib and (findings := check_attributes(element)):
+            self.findings += findings
+            self.is_plain = False
 
     def _part(self, parent: Slot, element: Element, digits: str) -> Slot:
         position = int(digits) if len(digits) < 20 else MAX_POSITION + 1
@@ -58,8 +67,10 @@ class SegmentReader:
         return parent.part(position)
 
     def _value(self, element: Element, slot: Slot) -> str:
+        self._check(element)
         if is_leaf(element):
-            self.is_plain = self.is_plain and not len(element) and not is_verbatim(element)
+            is_marked = is_verbatim(element) or TRIMMED in element.attrib
+            self.is_plain = self.is_plain and not len(element) and not is_marked
             if element.text:
                 self.leaves.append((element.text, slot))
             return leaf_value(element, slot, self._delimiters)
@@ -87,6 +98,7 @@ class SegmentReader:
             if match:
                 yield self._part(slot, child, match[2]), child
             elif not is_blank("".join(child.itertext())) or child.attrib:
+                check_attributes(child)
                 raise misplaced_text(child)
 
     def _padding(self, separator: str, count: int, element: Element) -> str:

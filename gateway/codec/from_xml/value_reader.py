@@ -8,8 +8,9 @@ from lxml import etree
 from gateway.codec.dialects.slots import Kind, Slot
 from gateway.codec.findings import Refusal
 from gateway.codec.from_xml.xml_parser import Element, is_blank, local_name, misplaced_text
+from gateway.codec.message import TRIMMED
 from gateway.codec.pipe.delimiters import Delimiters
-from gateway.codec.pipe.escapes import CHARACTER_PI, FORBIDDEN
+from gateway.codec.pipe.escapes import CHARACTER_PI, FORBIDDEN, INDENTATION, commands_in_text
 from gateway.codec.pipe.pipe_text import ESCAPE, shielded, standing
 
 _ESCAPE_ELEMENT = "escape"
@@ -57,10 +58,25 @@ def leaf_value(element: Element, slot: Slot, delimiters: Delimiters) -> str:
     text = "".join(_pieces(element, delimiters)) if len(element) else element.text or ""
     if is_verbatim(element):
         return _verbatim(text, element, slot, delimiters)
-    return text_value(text, slot, delimiters)
+    text = "" if _is_indentation(text, element) else text
+    return text_value(text + element.get(TRIMMED, ""), slot, delimiters)
+
+
+def _is_indentation(text: str, element: Element) -> bool:
+    """Some formatters put the end tag of an empty element on a line of its own."""
+    if "\n" not in text or not is_blank(text):
+        return False
+    previous, parent = element.getprevious(), element.getparent()
+    before = previous.tail if previous is not None else None if parent is None else parent.text
+    return text == before or bool(INDENTATION.fullmatch(text))
 
 
 def text_value(text: str, slot: Slot, delimiters: Delimiters) -> str:
+    if slot.encoding == "mirth":
+        # Only what would end the field is escaped.
+        return standing(text, delimiters, "".join(delimiters[1:5]))
+    if slot.encoding == "hapi" and delimiters.escape in text:
+        text = commands_in_text(delimiters.escape).sub(f"{ESCAPE}\\1{ESCAPE}", text)
     if slot.kind is Kind.COMPOUND:
         return standing(text, delimiters, delimiters.below(slot.depth))
     # In a composite, white space without parts is only indentation.

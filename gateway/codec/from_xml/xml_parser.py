@@ -24,6 +24,7 @@ SAFE: dict[str, Any] = {
 _SAYS_WIDE = re.compile(
     rb"""<\?xml\s+version\s*=\s*\S++\s+encoding\s*=\s*["'](?i:utf-?(?:16|32)|unicode)"""
 )
+_BIZTALK = re.compile(r"[A-Z][A-Z0-9]{1,2}[._][0-9]+_\w+")
 _BAD_BYTES = "the bytes do not fit the encoding that the document declares, UTF-8 by default"
 _ENTITY = "an entity is used that the document does not define itself; no other file is opened"
 _CAUSES = {
@@ -112,5 +113,8 @@ def is_blank(text: str | None) -> bool:
 
 
 def misplaced_text(element: Element) -> Refusal:
-    cause = "text stands outside every field and component, where it has no position"
+    name = local_name(element)
+    cause = f"text in or next to <{name}> is outside every field, where it has no position"
+    if _BIZTALK.fullmatch(name):
+        cause = f"<{name}> is named as in BizTalk's XML, which is not read; send pipe or v2xml"
     return Refusal("misplaced-text", f"line {element.sourceline}", cause)

@@ -5,13 +5,15 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from gateway.codec.dialects.slots import Kind
-from gateway.codec.message import Message
+from gateway.codec.message import Encoding, Message
 from gateway.codec.pipe import charsets
 from gateway.codec.pipe.delimiters import UNDECLARED, Delimiters
 
 FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 """The characters that XML 1.0 cannot hold, not even as references."""
 CHARACTER_PI = "hl7-char"
+INDENTATION = re.compile("[ \t\r\n]*\n[ \t]+")
+"""What a formatter leaves in an element that is empty."""
 
 _FORMATTING = r"\.(?:br|ce|fi|nf|(?:in|sk|sp|ti) ?[-+]?\d*)|H|N"
 _SWITCHES = r"[CM][0-9a-fA-F]+|Z\w*"
@@ -38,13 +40,14 @@ def exact_xml(text: str) -> str:
 
 
 class Unescaper:
-    def __init__(self, delimiters: Delimiters, codec: str | None, with_elements: bool) -> None:
-        """`with_elements` writes commands as v2.xml's `<escape>`, rather than going verbatim."""
+    def __init__(self, delimiters: Delimiters, codec: str | None, to: Encoding) -> None:
         self.delimiters = delimiters
         self._escape = delimiters.escape
         self._literals = delimiters.escape_codes()
         self._codec = None if codec in charsets.WIDE else codec
-        self._with_elements = with_elements
+        self._with_elements = to != "lstgrp"
+        """Commands are written as v2.xml's `<escape>`, and the value need not go verbatim."""
+        self._is_for_hapi = to == "hapi"
         self._below = [delimiters.below(depth) for depth in range(1, 4)]
         letters = "FSRETP" if len(delimiters.declared) == 5 else "FSRET"
         mark = re.escape(delimiters.escape)
@@ -70,6 +73,8 @@ class Unescaper:
             # This may be a sequence that only its sender knows.
             return self._verbatim(value, "bad-escape")
         fault = "control-character" if has_control else "bad-escape" if strays else ""
+        if self._is_for_hapi:
+            return Content(self._for_hapi(pieces), fault=fault)
         pieces[::2] = map(self._with_hex_elements if has_control else xml_text, pieces[::2])
         for index in range(1, len(pieces), 2):
             code = pieces[index]
@@ -77,7 +82,36 @@ class Unescaper:
             if text is None and not self._with_elements:
                 return self._verbatim(value, "verbatim-value")
             pieces[index] = _element(code) if text is None else xml_text(text)
-        return Content("".join(pieces), fault=fault)
+        xml = "".join(pieces)
+        if INDENTATION.fullmatch(xml.replace("&#13;", "\r")):
+            return self._verbatim(value, "verbatim-value")
+        return Content(xml, fault=fault)
+
+    def _for_hapi(self, pieces: list[str]) -> str:
+        """HAPI has elements for formatting only. Other commands stay in its text as they are."""
+        mark, commands = self._escape, commands_in_text(self._escape)
+        intended = [
+            code
+            for index, piece in enumerate(pieces)
+            for code in ([piece] if index % 2 else map(_hex, FORBIDDEN.finditer(piece)))
+            if code[0] in "XCMZ"
+        ]
+
+        def written(literal_mark: str) -> list[str]:
+            texts = [*pieces]
+            texts[::2] = (_hex_escaped(text, mark, literal_mark) for text in pieces[::2])
+            literals = self._literals | {"E": literal_mark}
+            texts[1::2] = (
+                literals.get(code, mark + code + mark if code[0] in "XCMZ" else f"\0{code}\0")
+                for code in pieces[1::2]
+            )
+            return "".join(texts).split("\0")
+
+        parts = written(mark)
+        if [code for text in parts[::2] for code in commands.findall(text)] != intended:
+            # An escape character that is text would be taken for part of a command.
+            parts = written(f"{mark}X{mark.encode().hex().upper()}{mark}")
+        return "".join(_element(part) if n % 2 else xml_text(part) for n, part in enumerate(parts))
 
     def text(self, value: str) -> str:
         """For those who read a value rather than carry it: other commands are left as they are."""
@@ -106,19 +140,17 @@ class Unescaper:
             return None
 
     def _verbatim(self, value: str, fault: str) -> Content:
-        if self._escape != UNDECLARED and FORBIDDEN.search(value):
-            mark = self._escape
-            pieces = self._split(value)
-            # A stray escape character must not pair up with one that is added here.
-            pieces[::2] = (
-                FORBIDDEN.sub(
-                    lambda char: mark + _hex(char) + mark, text.replace(mark, f"{mark}E{mark}")
-                )
-                for text in pieces[::2]
-            )
-            pieces[1::2] = (mark + code + mark for code in pieces[1::2])
-            value = "".join(pieces)
-        return Content(exact_xml(value), True, fault)
+        return Content(exact_xml(self.with_controls_escaped(value)), True, fault)
+
+    def with_controls_escaped(self, value: str) -> str:
+        """Still pipe text, but without the characters that XML forbids, if it can have escapes."""
+        if self._escape == UNDECLARED or not FORBIDDEN.search(value):
+            return value
+        mark, pieces = self._escape, self._split(value)
+        # A stray escape character must not pair up with one that is added here.
+        pieces[::2] = (_hex_escaped(text, mark, f"{mark}E{mark}") for text in pieces[::2])
+        pieces[1::2] = (mark + code + mark for code in pieces[1::2])
+        return "".join(pieces)
 
     @staticmethod
     def _with_hex_elements(text: str) -> str:
@@ -131,7 +163,21 @@ _unescaper = lru_cache(maxsize=64)(Unescaper)
 def plain_text(value: str, message: Message) -> str:
     if message.delimiters.escape not in value:
         return value
-    return _unescaper(message.delimiters, message.codec, False).text(value)
+    return _unescaper(message.delimiters, message.codec, "lstgrp").text(value)
+
+
+def with_controls_escaped(value: str, delimiters: Delimiters) -> str:
+    return _unescaper(delimiters, None, "mirth").with_controls_escaped(value)
+
+
+@lru_cache(maxsize=16)
+def commands_in_text(escape: str) -> re.Pattern[str]:
+    """Those for which HAPI has no element."""
+    return re.compile(f"{re.escape(escape)}({_HEX}|{_SWITCHES}){re.escape(escape)}")
+
+
+def _hex_escaped(text: str, mark: str, literal_mark: str) -> str:
+    return FORBIDDEN.sub(lambda char: mark + _hex(char) + mark, text.replace(mark, literal_mark))
 
 
 def _hex(char: re.Match[str]) -> str:

@@ -44,7 +44,7 @@ class _Shape(NamedTuple):
 class LineWriter:
     def __init__(self, dialect: Dialect, delimiters: Delimiters, codec: str | None) -> None:
         self._dialect, self._delimiters = dialect, delimiters
-        self._escapes = Unescaper(delimiters, codec, with_elements=not dialect.has_dtd)
+        self._escapes = Unescaper(delimiters, codec, dialect.encoding)
         self._shapes: Shapes[_Shape] = Shapes()
         field, component, repeat, escape, subcomponent, declared, _ = delimiters
         self._header_size = 4 + len(declared.encode())

@@ -7,36 +7,54 @@ from dtdgen import MAIN_DTD, Particle
 from gateway.codec.dialects import V2XML_NAMESPACE, Dialect
 from gateway.codec.dialects.grouping import Grammar, Move
 from gateway.codec.limits import too_many_parts
-from gateway.codec.message import UNPARSED, Message
+from gateway.codec.message import UNPARSED, Encoding, Message
+from gateway.codec.to_xml.hapi_losses import report_losses
 from gateway.codec.to_xml.line_shapes import line_writer
+from gateway.codec.to_xml.mirth_writer import write_mirth
 from gateway.codec.to_xml.segment_writer import TooManyParts
 from gateway.codec.to_xml.subset import Subset
 
-DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
-NAMESPACE = f' xmlns="{V2XML_NAMESPACE}"'
+_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 _STRUCTURE_NAME = re.compile("[A-Z][A-Z0-9]{2}_[A-Za-z0-9_]{1,20}")
 _VERSION = re.compile(r"[0-9.]{1,8}")
 _FLAT = Move(())
 _END = Move(None)
 
 
-def write_xml(message: Message, dialect: Dialect, standalone: bool) -> list[bytes]:
+def declaration(to: Encoding) -> str:
+    """As the engines write it, with no line end; `detection` knows HAPI's XML by that."""
+    return _DECLARATION if to in ("hapi", "mirth") else f"{_DECLARATION}\n"
+
+
+def namespace(to: Encoding) -> str:
+    return f' xmlns="{V2XML_NAMESPACE}"' if to in ("v2xml", "hapi") else ""
+
+
+def write_xml(
+    message: Message, dialect: Dialect, standalone: bool, with_doctype: bool = True
+) -> list[bytes]:
     """The pieces of a document, of which the first is its prolog. A part of a batch has none."""
+    prolog = declaration(dialect.encoding) if standalone else ""
+    if dialect.encoding == "mirth":
+        return [prolog.encode(), write_mirth(message).encode()]
     names = _names(message, dialect)
-    root, grammar = _structure(message, dialect) if names[0] == "MSH" else ("", None)
+    root, grammar = _structure(message, dialect.standard) if names[0] == "MSH" else ("", None)
     moves = grammar.place(names) if grammar else [*[_FLAT] * len(names), _END]
-    namespace = NAMESPACE if standalone and not dialect.has_dtd else ""
-    out = [b"", f"<{root}{namespace}>".encode() if root else b""]
+    tags, moved = [move.tags for move in moves], None
+    if dialect.encoding == "hapi":
+        structure = root and dialect.hapi_structures.name_for(*message.message_type, root)
+        root = structure or root
+        tags, moved = dialect.hapi_structures.layout(structure, names)
+    attributes = namespace(dialect.encoding) if standalone else ""
+    out = [b"", f"<{root}{attributes}>".encode() if root else b""]
     write = line_writer(dialect, message.delimiters, message.codec).write
     subsets: dict[Subset, None] = {}
-    strays = False
     for index, (name, line, move) in enumerate(zip(names, message.lines, moves, strict=False)):
         if grammar is None:
             _report_flat(message, index, name, root)
         elif move.cost:
-            strays = True
             _report_move(message, grammar, names, index, move)
-        out.append(move.tags)
+        out.append(tags[index])
         try:
             departures = write(name, line, out)
         except TooManyParts:
@@ -46,22 +64,22 @@ def write_xml(message: Message, dialect: Dialect, standalone: bool) -> list[byte
             for code, position, repeat, path, text in departures.remarks:
                 message.report(code, message.field_place(index, position, repeat) + path, text)
     if grammar and moves[-1].cost:
-        strays = True
         _report_move(message, grammar, names, len(names), moves[-1])
-    out += moves[-1].tags, f"</{root}>\n".encode() if root else b"\n"
+    if moved is not None:
+        report_losses(message, dialect, names, moved)
+    out += tags[-1], f"</{root}>\n".encode() if root else b"\n"
 
-    if standalone and dialect.has_dtd:
+    if standalone and dialect.has_dtd and with_doctype:
         internal = ""
-        if strays or grammar is None or any(subsets):
+        if grammar is None or any(subsets) or any(move.cost for move in moves):
             subset = Subset.of(subsets)
             if grammar:
                 subset.add_moves(grammar, names, moves)
             else:
                 subset.add_flat_root(root, names)
             internal = " [\n{}\n]".format("\n".join(subset.lines(dialect.database)))
-        out[0] = f'{DECLARATION}<!DOCTYPE {root} SYSTEM "{MAIN_DTD}"{internal}>\n'.encode()
-    elif standalone:
-        out[0] = DECLARATION.encode()
+        prolog += f'<!DOCTYPE {root} SYSTEM "{MAIN_DTD}"{internal}>\n'
+    out[0] = prolog.encode()
     return out
 
 

@@ -89,6 +89,8 @@ class SegmentWriter:
             repeats = [""]
             if slot.name not in _CONDITIONAL:
                 self._remark("missing-field", slot, f"{slot.title} is required, but empty")
+            if slot.encoding == "hapi":
+                return
         if not slot.defined:
             self._undefined(segment, slot, "extra-field")
         if len(repeats) > 1 and not slot.repeats:
@@ -119,11 +121,16 @@ class SegmentWriter:
         parts = value.split(self._delimiters.between_parts(slot.depth), MAX_POSITION)
         if len(parts) > MAX_POSITION and parts[-1].strip(self._separators):
             raise TooManyParts
+        written = len(slot.parts)
         for position, text in enumerate(parts, 1):
             if text.strip(self._separators):
                 part = slot.part(position)
                 if not part.defined:
                     self._undefined(slot, part, "extra-component")
+                    if slot.encoding == "hapi" and slot.parts:
+                        # HAPI looks for surplus components only up to the first gap.
+                        self._out += (slot.part(gap).empty for gap in range(written + 1, position))
+                        written = position
                 self._value(part, text)
         self._out.append(slot.close)
 

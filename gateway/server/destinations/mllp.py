@@ -21,7 +21,14 @@ class MllpDestination:
             options = tls.client_options(address.host, route.destination_tls) if is_tls else None
         self.name = str(address)
         self.is_exposed = not is_tls and not address.is_loopback
-        self.new_client = partial(Client, reactor, address, options, route.reply_timeout)
+        self.new_client = partial(
+            Client,
+            reactor,
+            address,
+            options,
+            route.reply_timeout,
+            per_message=route.connection == "per-message",
+        )
         """A relay needs one for each of its senders."""
         self._client = self.new_client()
 

@@ -105,10 +105,11 @@ class Client:
         tls_options: Any,
         timeout: float,
         any_reply: bool = False,
+        per_message: bool = False,
     ) -> None:
         """With `any_reply`, an answer need not be an acknowledgement."""
         self._reactor, self._address, self._timeout = reactor, address, timeout
-        self._any_reply = any_reply
+        self._any_reply, self._per_message = any_reply, per_message
         self._endpoint: Any = endpoints.HostnameEndpoint(reactor, *address, timeout=timeout)
         if tls_options is not None:
             self._endpoint = endpoints.wrapClientTLS(tls_options, self._endpoint)
@@ -128,9 +129,11 @@ class Client:
                 with suppress(_Closed):
                     return await self._ask(kept, data, control_id, wants_reply, is_new=False)
             self.hang_up()
-            return await self._ask(
-                await self._connect(), data, control_id, wants_reply, is_new=True
-            )
+            connection = await self._connect()
+            reply = await self._ask(connection, data, control_id, wants_reply, is_new=True)
+            if self._per_message:
+                await self.close()
+            return reply
         except ExchangeFailed as error:
             self.hang_up()
             raise ExchangeFailed(f"{self._address}: {error}") from None

@@ -8,7 +8,7 @@ from tests.support import BENCH, EXAMPLES, ROOT, hl7gw
 from tests.support.messages import OBR, PID, message, obx, oru, places
 
 
-@pytest.mark.parametrize("to", ["pipe", "lstgrp", "v2xml"])
+@pytest.mark.parametrize("to", ["pipe", "lstgrp", "v2xml", "hapi", "mirth"])
 def test_every_fault_is_reported_in_every_encoding(to):
     sent = message(
         "PID|one||K7^x~K8^y||||19711332|F~M" + "|" * 16 + "perhaps",
@@ -62,7 +62,7 @@ def test_formats(kind, good, bad):
 
 
 @pytest.mark.parametrize("path", [*sorted(BENCH.iterdir()), EXAMPLES / "typing-result.hl7"])
-@pytest.mark.parametrize("to", ["pipe", "lstgrp", "v2xml"])
+@pytest.mark.parametrize("to", ["pipe", "lstgrp", "v2xml", "hapi", "mirth"])
 def test_conforming_messages_have_no_errors(path, to):
     # ICD-10's code is longer than the two characters that 2.3.1 gives DG1-2.
     expected = [("too-long", "DG1[1]-2")] * (path.name == "adt.hl7")

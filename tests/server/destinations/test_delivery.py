@@ -70,7 +70,7 @@ def test_only_a_positive_matching_ack_counts_and_failures_are_retried_for_ever(
     assert attempts(receiver, "A{4,}B+")
 
 
-@pytest.mark.parametrize("to", ["lstgrp", "v2xml"])
+@pytest.mark.parametrize("to", ["lstgrp", "v2xml", "hapi", "mirth"])
 def test_an_ack_in_xml_counts(serve, receive, to):
     receiver = receive(lambda data: gateway.translate(ack(data, "CA"), to).data)
     running = serve(destination=receiver.url, to="pipe")
