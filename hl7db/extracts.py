@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from hl7db import syntax
-from hl7db.delimited import Row, read_rows
 from hl7db.model import Component, Database, DataType, ExtractError, Field
+from hl7db.rows import Row, read_rows
+from hl7db.tables import read_table, skip, warn
 
 BUNDLED = Path(__file__).parent / "data"
 VERSION = "2.3.1"
@@ -37,6 +38,9 @@ COLUMNS = {
         "Components.data_type_code",
     ),
 }
+TABLES = "tables.txt"
+_SAVED_AS = (".txt", ".csv", ".tsv", ".xlsx", ".xls", ".ods")
+_TABLE_NUMBER = re.compile(r"(?:HL7)?([0-9]{1,4})(?:[.,]0{1,2})?")
 _SEGMENT = re.compile("[A-Z][A-Z0-9]{2}")
 _NAME = re.compile("[A-Za-z][A-Za-z0-9_]{0,63}")
 _REQUIRED = {"R": True, "(B)R": True, **dict.fromkeys(("B", "C", "O", "X", "Y", "W", ""), False)}
@@ -67,16 +71,38 @@ def overlay(base: Database, folder: Path, foreign_types: Collection[str] = ()) -
 
     The rows may also name `foreign_types`, which another version defines.
     """
-    rows = {name: _rows(folder, name) for name in COLUMNS if (folder / name).exists()}
-    if not any(rows.values()):
-        raise ExtractError(f"{folder}: has no rows in any of {', '.join(COLUMNS)}")
+    rows = {name: _rows(folder, name) for name in COLUMNS if _file(folder, name).exists()}
+    if not any(rows.values()) and not table_values(folder):
+        raise ExtractError(f"{folder}: has no rows in any of {', '.join(COLUMNS)}, {TABLES}")
     return _build(base, rows, foreign_types)
+
+
+def table_values(folder: Path) -> dict[int, list[str]]:
+    """What a site's tables.txt adds to HL7's tables. Its columns are the table and the value."""
+    path = _file(folder, TABLES)
+    rows = read_table(path) if path.exists() else []
+    numbers = [_TABLE_NUMBER.fullmatch(cells[0]) for _, cells in rows]
+    header = next((index for index, (_, cells) in enumerate(rows) if any(cells[1:])), 0)
+    first = header + 1 if rows and not any(numbers[: header + 1]) else 0
+    skip(path, rows[: max(first - 1, 0)])
+    values = defaultdict(list)
+    for (line, cells), number in zip(rows[first:], numbers[first:], strict=True):
+        if not number or not any(cells[1:2]):
+            raise ExtractError(f"{path}, line {line}: expected a table's number and a value")
+        values[int(number[1])].append(cells[1])
+    return dict(values)
 
 
 @cache
 def events(version: str) -> Mapping[str, str]:
     lines = (BUNDLED / "events.txt").read_text("ascii").splitlines()
     return dict(line.split("\t")[1:] for line in lines if line.startswith(f"{version}\t"))
+
+
+@cache
+def segment_names() -> frozenset[str]:
+    """Those of every version."""
+    return frozenset((BUNDLED / "segments.txt").read_text("ascii").split()[1:])
 
 
 @cache
@@ -130,7 +156,23 @@ def _complete(folder: Path) -> Database:
 
 
 def _rows(folder: Path, name: str) -> list[Row]:
-    return read_rows(folder / name, COLUMNS[name])
+    return read_rows(_file(folder, name), COLUMNS[name])
+
+
+def _file(folder: Path, name: str) -> Path:
+    """The file that has this extract. Others that seem to be meant for it draw a warning."""
+    stem = name.partition(".")[0]
+    names = (name, f"{stem}.xlsx", f"{stem}.csv")
+    path = next((folder / each for each in names if (folder / each).exists()), folder / name)
+    for other in sorted(folder.iterdir()) if folder.is_dir() else ():
+        is_alike = (
+            other.name.lower().partition(".")[0] == stem and other.suffix.lower() in _SAVED_AS
+        )
+        if is_alike and not (path.exists() and other.samefile(path)):
+            warn(other, "file-ignored", "input", f"is not read; the extract is {path.name}")
+    if path.suffix == ".csv":
+        warn(path, "file-ignored", "input", f"is read only while there is no {name}; rename it")
+    return path
 
 
 def _build(base: Database, rows: dict[str, list[Row]], foreign_types: Collection[str]) -> Database:

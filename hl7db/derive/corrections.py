@@ -86,3 +86,31 @@ EVENTS = {
 
 # hl7types maps the events of requests only. A reply repeats its request's event.
 REPLIES = {"MFN": "MFK_M01", "MFQ": "MFR_M01", "REF": "RRI_I12", "RQA": "RPA_I08", "SRM": "SRR_S01"}
+
+# What `validate` allows besides that which hl7types and HAPI do. No versions means all.
+# (subjects, what is allowed): (versions, the reason).
+ALLOWED = {
+    (
+        "PID.4 PID.5 PID.21 PID.26 PD1.1 NK1.17 NK1.18 NK1.19 NK1.29 PV1.7 PV1.8 PV1.15 PV1.17"
+        " IN1.3 IN1.4 IN1.5 IN1.6 IN1.9 IN1.10 IN1.11 IN1.16 IN1.19 IN1.44 IN1.49",
+        "repeats",
+    ): ("2.3", "nHapi"),
+    ("OBX.8 OBX.10 OBX.16", "repeats"): ("2.4", "nHapi"),
+    ("OBR.27", "empty"): ("2.3", "nHapi"),
+    ("ORC.7", "empty"): ("2.3", "it is OBR-27's twin, and optional in 2.2 and 2.3.1"),
+    ("CX.2 CK.2 XON.4", "text"): ("", "a check digit of the scheme M11 may be X"),
+    ("PRT.2", "table 287"): ("2.7 2.8 2.8.1 2.8.2", "ROL-2, which PRT-2 replaces, has table 0287"),
+}
+
+# Structures: (segments and what may stand in their places, the reason).
+WIDENED = {
+    "ORM_O01 ORR_O02 OSR_Q06": (
+        {
+            "RXO": "RXO [ { NTE } ] [ { RXR } ] [ { RXC [ { NTE } ] } ]",
+            "RQD": "RQD [ RQ1 ]",
+            "ODS": "{ ODS }",
+            "ODT": "{ ODT }",
+        },
+        "an order's detail may be several segments, as the messages for each kind of order show",
+    ),
+}

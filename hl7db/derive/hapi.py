@@ -12,7 +12,7 @@ from pathlib import Path
 from hl7db import Component, Field, hapi, versions
 
 # HAPI's own stand-ins.
-_TYPES = {"VARIES": "WILDCARD", "TSComponentOne": "ST", "NULLDT": "ST"}
+_TYPES = {"VARIES": "WILDCARD", "TSComponentOne": "ST", "NULLDT": "WD"}
 # Its CM, in 2.1, grows to as many components as it is given, and takes no text of its own.
 _GROWING = {"CM": " ".join(["WILDCARD"] * 12)}
 # Windows forbids a file named CON.

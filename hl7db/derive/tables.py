@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from hl7db import syntax, versions
-from hl7db.derive import corrections, hapi, sources
+from hl7db.derive import allowances, corrections, hapi, sources
 from hl7db.extracts import COLUMNS, VERSION
 
 Rows = Iterator[tuple[object, ...]]
@@ -67,7 +67,11 @@ def _events() -> Rows:
     for version in sorted(versions.VERSIONS):
         structures = versions.database(version).structures
         events = sources.events(version)
-        for request in (*structures, *events):
+        for request in (
+            *structures,
+            *events,
+            *(corrections.BORROWED if version == VERSION else ()),
+        ):
             if reply := corrections.REPLIES.get(request[:3]):
                 events.setdefault(reply[:3] + request[3:], reply)
         for event, structure in sorted({**corrections.EVENTS, **events}.items()):
@@ -83,18 +87,28 @@ def _lengths() -> Rows:
                 yield f"{segment}.{position}", described.length
 
 
+def _segments() -> Rows:
+    yield ("segment",)
+    names = {name for version in versions.VERSIONS for name in versions.database(version).segments}
+    yield from zip(sorted(names))
+
+
 _FILES: dict[str, Callable[[], Rows]] = {
     "messages.txt": _messages,
     "fields.txt": _fields,
     "datatypes.txt": _datatypes,
     "events.txt": _events,
     "lengths.txt": _lengths,
+    "segments.txt": _segments,
 }
 
 
 def derive(hapi_tables: Path | None = None) -> dict[str, bytes]:
-    """hapi.txt too, given the folder with HAPI's definitions."""
-    files = _FILES | ({"hapi.txt": partial(hapi.rows, hapi_tables)} if hapi_tables else {})
+    """Two of them only if it is given the folder with HAPI's definitions."""
+    files = dict(_FILES)
+    if hapi_tables:
+        files["hapi.txt"] = partial(hapi.rows, hapi_tables)
+        files["allowances.txt"] = partial(allowances.rows, hapi_tables)
     return {
         name: "".join("\t".join(map(str, row)) + "\n" for row in rows()).encode()
         for name, rows in files.items()

@@ -59,6 +59,7 @@ def test_any_separator_quoting_and_header(tmp_path, separator, quoting, header):
 @pytest.mark.parametrize("flags", [(1, 0), (-1, 0), ("TRUE", "FALSE"), ("WAHR", "FALSCH")])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r"])
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 def test_any_flags_encoding_and_line_end(tmp_path, flags, encoding, line_end):
     check_example(export(tmp_path, ";", csv.QUOTE_MINIMAL, False, flags, encoding, line_end))
 
@@ -68,7 +69,8 @@ def test_a_title_empty_rows_and_columns_in_another_order(tmp_path):
         "Export of messages\n\nMsgStruct,lfd_nr,seg_code,Optional,repetitional,note\n"
         "ZQX_Z01,1.00,MSH,No,No\n,,,,\nZQX_Z01, 2E+00 ,pid,Yes,No,ours\n"
     )
-    structure = hl7db.load(local=tmp_path).structures["ZQX_Z01"]
+    with pytest.warns(UserWarning, match="line 1: stands above the headings"):
+        structure = hl7db.load(local=tmp_path).structures["ZQX_Z01"]
     assert " ".join(syntax.tokens(structure)) == "MSH [ PID ]"
 
 

@@ -1,17 +1,13 @@
-"""Rows of a table as Access and Excel export it, whatever the encoding, separator and header."""
+"""The rows of an extract, whatever its header and the order of its columns."""
 
-import codecs
-import csv
-import io
 import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from hl7db.model import ExtractError
+from hl7db.tables import Table, read_table, skip
 
-_SEPARATORS = "\t,;"
-_SNIFFED_LINES = 20
 _NUMBER = re.compile(r"[0-9]{1,9}(?:[.,][0-9]*)?(?:[Ee]\+?0?[0-9])?")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 # Access writes -1, and both programs translate their words for true and false.
@@ -57,53 +53,10 @@ class Row(NamedTuple):
         return " ".join(self.cells[column].split())
 
 
-def decode(data: bytes) -> str:
-    """The text of a file saved as UTF-8, UTF-16 or Windows-1252."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252")
-
-
-def _split_rows(text: str) -> list[tuple[int, list[str]]]:
-    """Line number and trimmed cells of each row that holds something."""
-    text = text.rstrip("\x1a")
-    head = text.splitlines()[:_SNIFFED_LINES]
-
-    def cells_found(separator: str) -> int:
-        return sum(len(row) for row in csv.reader(head, delimiter=separator))
-
-    separator = max(_SEPARATORS, key=cells_found)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    rows, line = [], 1
-    for row in reader:
-        cells = [cell.strip() for cell in row]
-        if any(cells):
-            rows.append((line, cells))
-        line = reader.line_num + 1
-    return rows
-
-
-def read_table(path: Path) -> list[tuple[int, list[str]]]:
-    try:
-        return _split_rows(decode(path.read_bytes()))
-    except OSError as error:
-        raise ExtractError(f"{path}: {error.strerror}") from None
-    except UnicodeDecodeError as error:
-        cause = f"byte {error.start} fits none of UTF-8, UTF-16 and Windows-1252"
-        raise ExtractError(f"{path}: {cause}") from None
-    except csv.Error as error:
-        raise ExtractError(f"{path}: a quotation mark is never closed ({error})") from None
-
-
 def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
     """The data rows, each with one cell a column. The second column holds a position."""
     rows = read_table(path)
-    header = _take_header(rows)
+    header = _take_header(path, rows)
     # With the usual names in the header, columns may stand anywhere and among others.
     by_name = all(column.lower() in header for column in columns)
     order = [header.index(name.lower()) if by_name else at for at, name in enumerate(columns)]
@@ -117,18 +70,20 @@ def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
         row = Row(path, line, columns, [cells[index] for index in order])
         if any(cells[width:]):
             raise row.error(f"more than the {width} columns {', '.join(columns)}")
+        # Two unclosed ones close each other.
         if any(len(cell.splitlines()) > 1 and (is_short or len(cell) > 255) for cell in cells):
             raise row.error("a quotation mark is never closed")
         table.append(row)
     return table
 
 
-def _take_header(rows: list[tuple[int, list[str]]]) -> list[str]:
+def _take_header(path: Path, rows: Table) -> list[str]:
     """Remove the header and any title above it, and return its names in lower case."""
     first = next((index for index, (_, cells) in enumerate(rows) if any(cells[1:])), None)
     names = [] if first is None else [cell.lower() for cell in rows[first][1]]
     # Every data row has a number, but for a primitive type's, which has two cells at most.
     if first is None or any(map(_NUMBER.fullmatch, names)) or sum(map(bool, names)) < 3:
         return []
+    skip(path, rows[:first])
     del rows[: first + 1]
     return names

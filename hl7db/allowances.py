@@ -1,0 +1,29 @@
+"""What other sources allow beyond a version's definitions. A message may follow any of them.
+
+| allowed | a field or component |
+|---|---|
+| empty, repeats | may be empty, or repeat |
+| parts | may have parts |
+| text | may be any text |
+| type NM | may have that format |
+| table 287 | may have a value of that table |
+
+A structure has `syntax` and another syntax.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+from hl7db.extracts import BUNDLED
+
+
+@cache
+def allowances(version: str) -> Mapping[str, Sequence[str]]:
+    """By the name of a field, component or structure, such as PID.5."""
+    found = defaultdict(list)
+    for line in (BUNDLED / "allowances.txt").read_text("ascii").splitlines()[1:]:
+        versions, subject, allowed, _ = line.split("\t")
+        if version in versions.split():
+            found[subject].append(allowed)
+    return dict(found)
