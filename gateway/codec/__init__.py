@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from gateway.codec.dialects import V2XML_NAMESPACE, VARYING
 from gateway.codec.findings import Finding, Refusal, Severity, has_errors, regraded
+from gateway.codec.from_xml.documents import documents as xml_documents
 from gateway.codec.limits import MAX_SIZE, MEGABYTE, XML_GROWTH, too_large
 from gateway.codec.message import (
     BOUNDARIES,
@@ -20,12 +21,14 @@ from gateway.codec.message import (
     Message,
     RawMessage,
 )
+from gateway.codec.packed import is_gzip, unpacked
 from gateway.codec.pipe import charsets
-from gateway.codec.pipe.delimiters import STANDARD, UNDECLARED, Delimiters
+from gateway.codec.pipe.cutter import line_ends
+from gateway.codec.pipe.delimiters import STANDARD, UNDECLARED, Delimiters, declared_by
 from gateway.codec.pipe.envelope import Envelope
 from gateway.codec.pipe.escapes import plain_text
 from gateway.codec.pipe.pipe_text import escaped
-from gateway.codec.reading import Input, as_bytes, line_ends, read_all, wide_codec
+from gateway.codec.reading import Input, as_bytes, read_all, wide_codec
 from gateway.codec.settings import Settings
 from gateway.codec.stamps import new_control_id, time_stamp
 from gateway.codec.validation import validate
@@ -53,11 +56,51 @@ else:
 
 
 __all__ = [
-    "BOUNDARIES", "ENCODINGS", "HEADERS", "MAX_SIZE", "MEGABYTE", "MIRTH_ROOT", "STANDARD",
-    "SUFFIXES", "UNDECLARED", "V2XML_NAMESPACE", "VARYING", "XML_GROWTH",
-    "Delimiters", "Element", "Encoding", "Envelope", "Finding", "Input", "Message", "RawMessage",
-    "Refusal", "Result", "Settings", "Severity",
-    "as_bytes", "batch_tags", "charsets", "check_doctype", "escaped", "has_errors", "line_ends",
-    "local_name", "new_control_id", "plain_text", "read_all", "regraded", "time_stamp", "too_large",
-    "validate", "wide_codec", "without_values", "write", "xml_parser",
+    "BOUNDARIES",
+    "ENCODINGS",
+    "HEADERS",
+    "MAX_SIZE",
+    "MEGABYTE",
+    "MIRTH_ROOT",
+    "STANDARD",
+    "SUFFIXES",
+    "UNDECLARED",
+    "V2XML_NAMESPACE",
+    "VARYING",
+    "XML_GROWTH",
+    "Delimiters",
+    "Element",
+    "Encoding",
+    "Envelope",
+    "Finding",
+    "Input",
+    "Message",
+    "RawMessage",
+    "Refusal",
+    "Result",
+    "Settings",
+    "Severity",
+    "as_bytes",
+    "batch_tags",
+    "charsets",
+    "check_doctype",
+    "declared_by",
+    "escaped",
+    "has_errors",
+    "is_gzip",
+    "line_ends",
+    "local_name",
+    "new_control_id",
+    "plain_text",
+    "read_all",
+    "regraded",
+    "time_stamp",
+    "too_large",
+    "unpacked",
+    "validate",
+    "wide_codec",
+    "without_values",
+    "write",
+    "xml_documents",
+    "xml_parser",
 ]  # fmt: skip

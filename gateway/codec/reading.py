@@ -1,16 +1,21 @@
 """Find out what a stream of bytes holds, and hand it to the reader for that encoding."""
 
 import codecs
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from gateway.codec.findings import Refusal
 from gateway.codec.limits import too_large
 from gateway.codec.message import RawMessage
+from gateway.codec.pipe.cutter import line_ends
 from gateway.codec.pipe.reader import RawPipeMessage, pipe_messages
 from gateway.codec.settings import Settings
 
 _LEADING = b" \t\r\n\x0b\x1c"
+_MARKED_PIPE = re.compile(rb"<(?:VT|SB|0B|0x0B)>\s*(?:MSH|FHS|BHS)\|", re.IGNORECASE)
+"""A frame's first byte as logs and specifications write it."""
+_HARD_SPACE = "\xa0".encode()
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -37,10 +42,12 @@ class Input:
             head = b""
         self.first_line = 1
         while True:
-            head = _at_least(8, head, rest)
+            head = _at_least(16, head, rest)
             start = head.lstrip(_LEADING)
             if len(start) < len(head):
                 self.first_line += line_ends(head[: len(head) - len(start)])
+            elif start.startswith(_HARD_SPACE):
+                start = start[2:]
             elif start.startswith(codecs.BOM_UTF8):
                 start, is_unicode = start[3:], True
             else:
@@ -49,7 +56,7 @@ class Input:
         if not head:
             raise Refusal("not-hl7", "line 1", "the input is empty")
         self.chunks: Iterator[bytes] = chain([head], rest)
-        self.is_xml = head.startswith(b"<")
+        self.is_xml = head.startswith(b"<") and not _MARKED_PIPE.match(head)
         self.is_unicode = is_unicode or wide is not None
         """The bytes are UTF-8, whatever a label inside them says."""
 
@@ -111,11 +118,6 @@ def _at_least(size: int, head: bytes, rest: Iterator[bytes]) -> bytes:
     while len(head) < size and (chunk := next(rest, None)) is not None:
         head += chunk
     return head
-
-
-def line_ends(data: bytes) -> int:
-    """As the pipe reader counts them."""
-    return sum(map(data.count, (b"\r", b"\n", b"\x1c\x0b"))) - data.count(b"\r\n")
 
 
 def wide_codec(head: bytes) -> str | None:

@@ -10,6 +10,7 @@ from gateway.codec.pipe import charsets
 from gateway.codec.settings import Settings
 from gateway.codec.to_xml.indent import indented
 from gateway.codec.to_xml.message_writer import declaration, namespace, write_xml
+from gateway.codec.validation.second_opinions import with_other_structures
 
 
 class Result(NamedTuple):
@@ -52,8 +53,10 @@ def _strict_findings(message: Message, to: Encoding, settings: Settings) -> list
         if message.encoding in ("v2xml", "hapi"):
             spoken = definitions.v2xml(message.version)
         findings = [*dict.fromkeys(findings + _departures(message, spoken))]
+    if not is_held_to_lstgrp:
+        findings = with_other_structures(findings, message, own)
     findings = regraded(findings, "warning", "error")
-    if is_held_to_lstgrp and own is not definitions.lstgrp and has_errors(findings):
+    if is_held_to_lstgrp and not own.has_dtd and has_errors(findings):
         fair = {each[1:3] for each in _departures(message, own)}
         if any(
             each.severity == "warning" and each[1:3] not in fair

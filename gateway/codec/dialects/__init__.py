@@ -15,7 +15,8 @@ from gateway.codec.dialects.hapi import Structures
 from gateway.codec.dialects.slots import Slot, segment_slot
 from gateway.codec.message import BOUNDARIES, Encoding
 from hl7db import Database, Run, hapi, versions
-from hl7db.extracts import VERSION
+from hl7db.allowances import allowances
+from hl7db.extracts import VERSION, table_values
 from hl7db.syntax import segments_in
 
 V2XML_NAMESPACE = "urn:hl7-org:v2xml"
@@ -32,8 +33,14 @@ class Dialect:
     """One dialect's tables for one version, each compiled when it is first needed."""
 
     def __init__(
-        self, encoding: Encoding, database: Database, standard: "Dialect | None" = None
+        self,
+        encoding: Encoding,
+        database: Database,
+        standard: "Dialect | None" = None,
+        bundled: Database | None = None,
     ) -> None:
+        """With the `bundled` definitions, what other sources allow holds where these are kept."""
+        self._bundled = bundled
         self.encoding = encoding
         self.database = database
         self.standard = standard or self
@@ -68,10 +75,20 @@ class Dialect:
         slot = self._segments[name, value_type] = segment_slot(
             name, fields, self.database.types, self.encoding
         )
+        if self._bundled:
+            kept = set(self._bundled.segments.get(name, ()))
+            for own in self.database.segments[name]:
+                if own in kept:
+                    slot.parts[own.position].allow(allowances(self.database.version))
         for field in slot.parts.values():
             if field.repeats and self.has_dtd:
                 field.wrap_in_list()
         return slot
+
+    def is_standard(self, structure: str) -> bool:
+        """Whether it is as bundled, and no user has said what it should be."""
+        own = self.database.structures.get(structure)
+        return self._bundled is not None and own == self._bundled.structures.get(structure)
 
     def value_type(self, name: str, line: str, separator: str) -> str:
         """The known type that a line gives its varying field, if it has one."""
@@ -110,6 +127,7 @@ class Definitions:
         self._db, self._local = db, local
         self._v2xml: dict[str, Dialect] = {}
         self._hapi: dict[str, Dialect] = {}
+        self.table_values = table_values(local) if local else {}
         if db or local:
             # The user's rows may be wrong, which should show before any message is read.
             for structure in self.lstgrp.database.structures:
@@ -122,10 +140,12 @@ class Definitions:
     def v2xml(self, version: str) -> Dialect:
         version = versions.nearest(version)
         if version not in self._v2xml:
-            database = versions.database(version)
+            database = bundled = versions.database(version)
+            if version == VERSION:
+                database = bundled = _with_master_files(database)
             if self._local:
                 database = hl7db.overlay(database, self._local, self.lstgrp.database.types)
-            self._v2xml[version] = Dialect("v2xml", database)
+            self._v2xml[version] = Dialect("v2xml", database, bundled=bundled)
         return self._v2xml[version]
 
     def hapi(self, version: str) -> Dialect:
@@ -136,13 +156,18 @@ class Definitions:
                 database = _with_local_fields(
                     database, standard.database, versions.database(version)
                 )
-            self._hapi[version] = Dialect("hapi", database, standard)
+            self._hapi[version] = Dialect("hapi", database, standard, hapi.database(version))
         return self._hapi[version]
 
     def governing(self, version: str) -> Dialect:
         """The definitions that a message of this version should follow."""
         is_other = self._db is None and versions.nearest(version) != VERSION
-        return self.v2xml(version) if is_other else self.lstgrp
+        return self.v2xml(version) if is_other else self._lenient
+
+    @cached_property
+    def _lenient(self) -> Dialect:
+        """`lstgrp` itself must report whatever its DTD does not allow."""
+        return Dialect("lstgrp", self.lstgrp.database, bundled=None if self._db else hl7db.load())
 
     def dialect(self, encoding: Encoding, version: str) -> Dialect:
         if encoding == "mirth":
@@ -152,6 +177,13 @@ class Definitions:
 
 
 _MIRTH = Dialect("mirth", Database(VERSION, {}, {}, {}, {}))
+
+
+def _with_master_files(database: Database) -> Database:
+    """HL7's schemas of 2.3.1 lack MFN_M03 to MFN_M07, which our extracts have, without groups."""
+    extracts = hl7db.load().structures
+    missing = {name: extracts[name] for name in extracts if name.startswith("MFN_")}
+    return database._replace(structures={**missing, **database.structures})
 
 
 def _with_local_fields(own: Database, local: Database, standard: Database) -> Database:

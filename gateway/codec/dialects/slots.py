@@ -35,6 +35,7 @@ _DEEPEST_TYPE = 6
 
 class Slot:
     __slots__ = (
+        "allowed",
         "close",
         "defined",
         "depth",
@@ -70,6 +71,8 @@ class Slot:
         self.title = name
         """What findings call it: its long name, after those of the field and component above."""
         self.table = 0
+        self.allowed: Sequence[str] = ()
+        """What other sources allow here; see `hl7db.allowances`."""
         self.prefix = "UNKNOWN" if parent and encoding == "hapi" else name
         """What the names of its parts start with."""
         self.parts: dict[int, Slot] = {}
@@ -107,6 +110,11 @@ class Slot:
         if datatype.components and self.depth < _DEEPEST_TYPE:
             self.prefix = datatype.name
             self._define_parts(datatype.components, types)
+
+    def allow(self, allowances: Mapping[str, Sequence[str]]) -> None:
+        self.allowed = allowances.get(self.name, ())
+        for part in self.parts.values():
+            part.allow(allowances)
 
     def wrap_in_list(self) -> None:
         self.list_open, self.list_close = f"<{self.name}.LST>", f"</{self.name}.LST>"

@@ -15,6 +15,7 @@ from gateway.codec.findings import Refusal
 from gateway.codec.from_xml import xml_parser
 from gateway.codec.from_xml.attributes import check_attributes
 from gateway.codec.from_xml.detection import AS_HAPI_STARTS, Habits, is_mirth
+from gateway.codec.from_xml.documents import documents
 from gateway.codec.from_xml.message_reader import read_message
 from gateway.codec.from_xml.surroundings import Surroundings, is_named_as_a_field
 from gateway.codec.from_xml.xml_parser import Element, is_blank, local_name, misplaced_text
@@ -28,10 +29,7 @@ BATCH = "BATCH"
 TextReader = Callable[[str], Iterator[RawMessage]]
 """Reads the messages that an element has as its text."""
 
-_PROLOG = 256
 _POSITION = re.compile(r"_?\.[0-9]")
-_END_OF_FRAME = b"\x1c"
-_BETWEEN_FRAMES = b" \t\r\n\x0b\xef\xbb\xbf"
 
 
 class RawXmlMessage(NamedTuple):
@@ -56,33 +54,21 @@ class RawXmlMessage(NamedTuple):
 def xml_messages(
     chunks: Iterable[bytes], is_unicode: bool, settings: Settings, read_text: TextReader | None
 ) -> Iterator[RawMessage]:
-    """Those of one document, or of several that a capture of MLLP frames holds."""
-    pieces = _cut_at_frames(chunks)
-    for piece in pieces:
-        if head := piece and piece.lstrip(_BETWEEN_FRAMES):
-            rest = iter(lambda: next(pieces, None), None)
-            # Enough to see how the document starts.
-            while len(head) < _PROLOG and (more := next(rest, None)) is not None:
-                head += more
-            encoding = xml_parser.forced_encoding(head, is_unicode)
-            yield from _Walk(settings, head, read_text).messages(head, rest, encoding)
-
-
-def _cut_at_frames(chunks: Iterable[bytes]) -> Iterator[bytes | None]:
-    """The chunks, with None where a frame ends."""
-    for chunk in chunks:
-        if _END_OF_FRAME in chunk:
-            *ended, chunk = chunk.split(_END_OF_FRAME)
-            for piece in ended:
-                yield from (piece, None)
-        yield chunk
+    for document in documents(chunks):
+        head = next(document)
+        codec = None if is_unicode else xml_parser.east_asian_codec(head)
+        if codec:
+            document = xml_parser.as_utf8(chain([head], document), codec)
+            head = next(document)
+        encoding = xml_parser.forced_encoding(head, is_unicode or bool(codec))
+        yield from _Walk(settings, head, read_text).messages(head, document, encoding)
 
 
 class _Walk:
     def __init__(self, settings: Settings, head: bytes, read_text: TextReader | None) -> None:
         self._settings, self._read_text = settings, read_text
         self._known = settings.definitions.lstgrp.segment_names
-        self._prolog = bool(AS_HAPI_STARTS.match(head)), b"<!DOCTYPE" in head[:_PROLOG]
+        self._prolog = bool(AS_HAPI_STARTS.match(head)), b"<!DOCTYPE" in head[:1000]
         self._open: RawXmlMessage | None = None
         self._done: list[RawXmlMessage] = []
         self._home: int | None = None

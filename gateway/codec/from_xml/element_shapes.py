@@ -33,7 +33,7 @@ _ATTACHMENT = os.urandom(16).hex()
 _ED_DATA = etree.XPath(
     "OBX.5.LST/OBX.5/ED.5[not(*)] | v:OBX.5/v:ED.5[not(*)]", namespaces={"v": V2XML_NAMESPACE}
 )
-_BLANK = re.compile("(?:[ \t\n]|&#13;)+")
+_BLANK = re.compile(f"(?:[{xml_parser.BLANK}]|&#13;)+")
 _MAX_TAGS = 20_000
 _NAMING_TAGS = {name: f"{name}.{naming}" for name, (_, naming) in VARYING.items()}
 _REFERENCES = {"&lt;": "<", "&gt;": ">", "&#13;": "\r", "&amp;": "&"}
@@ -81,7 +81,7 @@ class ElementReader:
         shape = self._shapes.get(key)
         if shape is None and key not in self._shapes and _can_recur(key[1]):
             shape = self._shapes.keep(key, self._shape(name, value_type, tags))
-        if shape is not None and not "".join(shape.indentation(parts)).strip(" \t\n"):
+        if shape is not None and not "".join(shape.indentation(parts)).strip(xml_parser.BLANK):
             values = shape.values(parts)
             joined = "".join(values)
             for char in self._special:

@@ -18,6 +18,7 @@ from gateway.codec.message import (
     Message,
 )
 from gateway.codec.pipe.delimiters import STANDARD, Delimiters, can_delimit, declared_by
+from gateway.codec.pipe.pasted import ANY_HEADER
 from gateway.codec.pipe.pipe_text import Unwritable
 from gateway.codec.settings import Settings
 
@@ -100,7 +101,13 @@ def _unparsed(element: Element, dialect: Dialect, delimiters: Delimiters) -> str
     line = exact_text(element)
     name = line.lstrip("\x0b\x1c")[:4].removesuffix(delimiters.field)
     as_segment = SEGMENT_NAME.fullmatch(name) and name not in dialect.reserved | HEADERS
-    if as_segment or _BOUNDARY.match(line) or "\r" in line or "\n" in line:
+    if (
+        as_segment
+        or _BOUNDARY.match(line)
+        or ANY_HEADER.search(line.encode())
+        or "\r" in line
+        or "\n" in line
+    ):
         cause = f"{UNPARSED} holds a segment or a line break, and would break out of its place"
         raise Refusal("unsafe-verbatim", f"line {element.sourceline}", cause)
     return line

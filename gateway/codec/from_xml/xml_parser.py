@@ -3,12 +3,13 @@
 import re
 import threading
 from codecs import BOM_UTF8
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from lxml import etree
 
 from gateway.codec.findings import Refusal
+from gateway.codec.pipe import charsets, east_asian
 
 Element = etree._Element
 
@@ -24,6 +25,10 @@ SAFE: dict[str, Any] = {
 _SAYS_WIDE = re.compile(
     rb"""<\?xml\s+version\s*=\s*\S++\s+encoding\s*=\s*["'](?i:utf-?(?:16|32)|unicode)"""
 )
+_DECLARED = re.compile(rb"""<\?xml\s[^>]*?encoding\s*=\s*["']([\w.:-]+)""")
+_HARD_INDENTATION = re.compile(rb">(\s*\n)[ \t]*+(?:\xc2\xa0[ \t]*+)++<")
+BLANK = " \t\r\n\xa0\u3000"
+"""Text that is copied from a page or a mail is indented with the last two."""
 _BIZTALK = re.compile(r"[A-Z][A-Z0-9]{1,2}[._][0-9]+_\w+")
 _BAD_BYTES = "the bytes do not fit the encoding that the document declares, UTF-8 by default"
 _ENTITY = "an entity is used that the document does not define itself; no other file is opened"
@@ -64,7 +69,38 @@ def forced_encoding(head: bytes, is_unicode: bool) -> str | None:
 
 
 def parse_document(data: bytes, is_unicode: bool = False) -> Element:
-    return parse(data, forced_encoding(data, is_unicode))
+    """As it was meant, though it be Windows' Japanese or indented by a word processor."""
+    if not is_unicode and (codec := east_asian_codec(data)):
+        data, is_unicode = b"".join(as_utf8([data], codec)), True
+    return parse(with_plain_indentation(data), forced_encoding(data, is_unicode))
+
+
+def with_plain_indentation(data: bytes) -> bytes:
+    return _HARD_INDENTATION.sub(b">\\1 <", data) if b"\xc2\xa0" in data else data
+
+
+def east_asian_codec(head: bytes) -> str | None:
+    """libxml2 lacks what Windows adds to these, and reads \\ and ~ in Japanese as other signs."""
+    declared = _DECLARED.match(head)
+    codec = declared and charsets.codec_for(declared[1].decode())
+    return codec if codec in east_asian.CODECS else None
+
+
+def as_utf8(chunks: Iterable[bytes], codec: str) -> Iterator[bytes]:
+    """It is decoded up to a line end at a time, which is never part of a character."""
+    held: list[bytes] = []
+    try:
+        for chunk in chunks:
+            lines, end, rest = chunk.rpartition(b"\n")
+            if end:
+                yield east_asian.decode(b"".join([*held, lines, end]), codec).encode()
+                held = []
+            held.append(rest)
+        yield east_asian.decode(b"".join(held), codec).encode()
+    except UnicodeDecodeError:
+        raise Refusal(
+            "not-well-formed", "input", f"the XML is not well-formed: {_BAD_BYTES}"
+        ) from None
 
 
 def parse(data: bytes, encoding: str | None = None) -> Element:
@@ -109,7 +145,7 @@ def local_name(element: Element) -> str:
 
 
 def is_blank(text: str | None) -> bool:
-    return not text or not text.strip(" \t\r\n")
+    return not text or not text.strip(BLANK)
 
 
 def misplaced_text(element: Element) -> Refusal:

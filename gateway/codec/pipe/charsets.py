@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from gateway.codec.findings import Finding, Refusal
 from gateway.codec.message import Message
+from gateway.codec.pipe import east_asian
 
 ASCII = "ascii"
 _PLACE = "MSH[1]-18"
@@ -20,20 +21,27 @@ _CODECS = {
     **{f"IR{number}": f"iso8859-{part}" for number, part in _ISO_REGISTRY.items()},
     **{f"{word}{page}": f"cp{page}" for word in ("WINDOWS", "WIN", "CP") for page in _CODE_PAGES},
     **{f"LATIN{number}": f"iso8859-{part}" for number, part in {1: 1, 2: 2, 5: 9, 9: 15}.items()},
-    **dict.fromkeys(("IR13", "IR14", "JISX0201", "SHIFTJIS", "SJIS"), "shift_jis"),
+    **dict.fromkeys(("IR13", "IR14", "JISX0201", "SHIFTJIS", "SJIS", "XSJIS"), "shift_jis"),
+    **dict.fromkeys(("CP932", "MS932", "WINDOWS31J", "WINDOWS932"), "cp932"),
     **dict.fromkeys(("IR87", "JISX0208", "JISX0202", "JAS2020", "2022JP"), "iso2022_jp"),
+    **dict.fromkeys(("JIS", "CP50220", "CP50221"), "iso2022_jp"),
     **dict.fromkeys(("IR159", "JISX0212"), "iso2022_jp_1"),
-    **dict.fromkeys(("GB18030", "GB180302000"), "gb18030"),
-    **dict.fromkeys(("KSX1001", "EUCKR"), "euc_kr"),
-    "BIG5": "big5",
+    "EUCJP": "euc_jp",
+    # GB 18030 holds GBK, which holds GB 2312.
+    **dict.fromkeys(("GB18030", "GB180302000", "GB180302005", "GB180302022", "GBK"), "gb18030"),
+    **dict.fromkeys(("GB2312", "GB231280", "GB23121980", "GB", "IR58", "EUCCN"), "gb18030"),
+    **dict.fromkeys(("CP936", "MS936", "WINDOWS936"), "gb18030"),
+    **dict.fromkeys(("KSX1001", "KSC5601", "KSC56011987", "EUCKR", "IR149"), "cp949"),
+    **dict.fromkeys(("CP949", "MS949", "WINDOWS949", "UHC"), "cp949"),
+    **dict.fromkeys(("BIG5", "BIG5HKSCS", "CP950", "MS950", "WINDOWS950"), "big5"),
     "UTF16": "utf-16",
     "UTF32": "utf-32",
 }
 WIDE = ("utf-16", "utf-32")
-# In these, the bytes of one character can look like a delimiter.
-_MULTIBYTE = ("iso2022_jp_1", "iso2022_jp", "gb18030", "big5", "shift_jis")
 # Of several sets in MSH-18, the one that holds the others.
 _BREADTH = {ASCII: 0, "shift_jis": 1, "iso2022_jp": 3, "iso2022_jp_1": 4}
+_EAST_ASIAN_UTF8 = re.compile(b"[\xe3-\xed\xef]")
+_ADVICE = "name the set in MSH-18, or with --charset"
 _C1 = re.compile(b"[\x80-\x9f]")
 
 
@@ -59,20 +67,30 @@ def declared(label: str, repeat: str, findings: list[Finding]) -> str | None:
     labels = [part for part in label.split(repeat) if part.strip(' "')]
     known = [codec for codec in map(codec_for, labels) if codec]
     if len(known) < len(labels):
-        text = f"{label[:40]!r} is not a known character set; it is treated as an empty MSH-18"
+        text = "names no known character set, and is treated as empty"
         findings.append(Finding("warning", "unknown-charset", _PLACE, text))
     return max(known, key=lambda codec: _BREADTH.get(codec, 2), default=None)
 
 
-def multibyte_header(line: bytes) -> str | None:
+def multibyte_header(line: bytes, default: str | None) -> str | None:
     """An MSH line that can be split into fields only after decoding, if this is one."""
-    for codec in _MULTIBYTE:
+    fallback = None
+    for codec in dict.fromkeys([*east_asian.CODECS, *filter(None, [default])]):
         with suppress(UnicodeDecodeError):
-            text = line.decode(codec)
+            text = east_asian.decode(line, codec)
             label = "".join(text.split(text[3])[17:18])
             if declared(label, text[5:6] or "~", []) == codec:
                 return text
-    return None
+            fallback = text if codec == default and not is_utf8(line) else fallback
+    return fallback
+
+
+def is_plain_utf8(data: bytes) -> bool:
+    return is_utf8(data) and not _has_shifts(data)
+
+
+def _has_shifts(data: bytes) -> bool:
+    return b"\x1b" in data and east_asian.SHIFT in data
 
 
 def is_utf8(data: bytes) -> bool:
@@ -96,32 +114,33 @@ def decode(
     def warn(code: str, text: str) -> None:
         findings.append(Finding("warning", code, _PLACE, text))
 
-    if codec is None and default is None and data.isascii():
+    if codec is None and default is None and data.isascii() and b"\x1b" not in data:
         return data.decode(), "utf-8"
     if codec == ASCII:
         codec = None
         if not data.isascii():
             findings.append(_MORE_THAN_ASCII)
     chosen = codec or default
+    if _has_shifts(data) and chosen not in east_asian.ISO_2022:
+        # These escapes name their own set.
+        warn("charset-guessed", "the message has escapes of ISO 2022, and is read as Japanese")
+        chosen = "iso2022_jp_1"
     if chosen is None or chosen in WIDE:
-        text, name = guess(data)
+        text, name = _guessed(data)
         if chosen:
             warn("charset-mismatch", f"the bytes are not {chosen}; they are read as {name}")
         elif name != "utf-8":
-            advice = "name the set in MSH-18, or with --charset"
-            warn("charset-guessed", f"the bytes are not UTF-8 and are read as {name}; {advice}")
+            warn("charset-guessed", f"the bytes are not UTF-8 and are read as {name}; {_ADVICE}")
         return text, name
     try:
-        text = data.decode(chosen)
+        if chosen in east_asian.CODECS and _is_east_asian_utf8(data):
+            raise UnicodeDecodeError(chosen, data, _first_beyond_ascii(data), len(data), "UTF-8")
+        text = east_asian.decode(data, chosen)
     except UnicodeDecodeError as error:
         cause = f"byte {error.start + 1} of the message does not fit {chosen}"
-        text, name = guess(data)
-        try:
-            text.encode(chosen)
-        except UnicodeEncodeError:
-            raise Refusal("charset-mismatch", _PLACE, cause) from None
+        text, name = _in_another_set(data, chosen, default, cause)
         warn("charset-mismatch", f"{cause}; the message is read as {name}")
-        return text, chosen
+        return text, name if name == default else chosen
     if chosen.startswith(("iso8859", "cp")) and not text.isascii():
         if is_utf8(data):
             warn("charset-mismatch", f"the message is read as {chosen}, but looks like UTF-8")
@@ -130,14 +149,50 @@ def decode(
     return text, chosen
 
 
+def _guessed(data: bytes) -> tuple[str, str]:
+    text, name = guess(data)
+    if name != "utf-8" and east_asian.hides_delimiters(data, data[3:8]):
+        cause = (
+            "the text seems to have characters of two bytes, and its fields cannot be told apart"
+        )
+        raise Refusal("charset-mismatch", _PLACE, f"{cause}; {_ADVICE}")
+    return text, name
+
+
+def _in_another_set(data: bytes, chosen: str, default: str | None, cause: str) -> tuple[str, str]:
+    """The user's, or a guess; but only if the text can be written back in the one it names."""
+    refusal = Refusal("charset-mismatch", _PLACE, f"{cause}; {_ADVICE}")
+    found = None
+    if default and default not in (chosen, *WIDE) and not _is_east_asian_utf8(data):
+        with suppress(UnicodeDecodeError):
+            found = east_asian.decode(data, default), default
+    if _has_shifts(data) or not (found or is_utf8(data) or chosen not in east_asian.CODECS):
+        raise refusal
+    try:
+        text, name = found or _guessed(data)
+        east_asian.encode(text, chosen)
+    except (Refusal, UnicodeEncodeError):
+        raise refusal from None
+    return text, name
+
+
+def _is_east_asian_utf8(data: bytes) -> bool:
+    """Such bytes often fit a double-byte set too, but hardly ever the other way round."""
+    return not data.isascii() and is_utf8(data) and bool(_EAST_ASIAN_UTF8.search(data))
+
+
+def _first_beyond_ascii(data: bytes) -> int:
+    return next(index for index, byte in enumerate(data) if byte > 0x7F)
+
+
 def encode(message: Message, codec: str | None = None) -> bytes:
     """The message in the pipe encoding, by default in the set that it names."""
     text = "\r".join([*message.lines, ""])
     codec = codec or message.codec or "utf-8"
     try:
-        return text.encode(codec)
+        return east_asian.encode(text, codec)
     except UnicodeEncodeError as error:
-        place = message.place_of(text[error.start])
+        place = message.place_of(error.object[error.start])
         cause = f"holds a character that {codec} lacks; MSH-18 must name a set that has it"
         raise Refusal("charset-too-small", place, cause) from None
 

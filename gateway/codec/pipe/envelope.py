@@ -1,5 +1,8 @@
 """Keep track of a batch: which message this is, whose delimiters hold, and the trailers' counts."""
 
+from collections import Counter
+
+from gateway.codec.findings import Finding
 from gateway.codec.message import Message, RawMessage
 from gateway.codec.pipe.delimiters import STANDARD, Delimiters
 
@@ -14,6 +17,7 @@ class Envelope:
         self._batch_is_open = False
         self._delimiters: dict[str, Delimiters] = {}
         self._latest = STANDARD
+        self._seen: Counter[str] = Counter()
 
     def count(self, name: str, times: int = 1) -> None:
         """Messages, or an envelope segment, by the name of its first segment."""
@@ -25,6 +29,7 @@ class Envelope:
             self._in_batch, self._batch_is_open = 0, True
         if name in _HEADER_OF:
             self._batch_is_open = False
+        self._seen[name] += times
         if name == "MSH":
             self.messages += times
             self._in_batch += times
@@ -36,6 +41,11 @@ class Envelope:
         self._delimiters[raw.name] = self._latest = message.delimiters
         self._check_count(message)
         return message
+
+    def at_the_end(self) -> list[Finding]:
+        missing = [end for end, start in _HEADER_OF.items() if self._seen[start] > self._seen[end]]
+        cause = f"the batch lacks its {' and '.join(missing)}, so it may have been cut short"
+        return [Finding("warning", "missing-trailer", "input", cause)] if missing else []
 
     def _check_count(self, trailer: Message) -> None:
         name = trailer.header[0]

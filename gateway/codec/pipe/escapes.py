@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gateway.codec.dialects.slots import Kind
 from gateway.codec.message import Encoding, Message
-from gateway.codec.pipe import charsets
+from gateway.codec.pipe import charsets, east_asian
 from gateway.codec.pipe.delimiters import UNDECLARED, Delimiters
 
 FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -135,7 +135,7 @@ class Unescaper:
     def _from_hex(self, digits: str) -> str | None:
         data = bytes.fromhex(digits)
         try:
-            return data.decode(self._codec) if self._codec else charsets.guess(data)[0]
+            return east_asian.decode(data, self._codec) if self._codec else charsets.guess(data)[0]
         except UnicodeDecodeError:
             return None
 

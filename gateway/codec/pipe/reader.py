@@ -1,54 +1,58 @@
-"""Cut pipe-encoded bytes into messages and envelope segments, then decode each by its MSH-18.
+"""One message or envelope segment of pipe-encoded bytes, decoded by its MSH-18."""
 
-Cutting looks only at line starts, which are ASCII in every character set that we read. The buffer
-holds one message and remembers how far it has been searched, so time is linear and memory is flat.
-"""
-
-import codecs
-import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from gateway.codec.dialects.slots import Kind
 from gateway.codec.findings import Finding, Refusal
 from gateway.codec.limits import too_large
-from gateway.codec.message import BOUNDARY, HEADERS, Message
-from gateway.codec.pipe import charsets
-from gateway.codec.pipe.delimiters import STANDARD, Delimiters, declared_by
+from gateway.codec.message import HEADERS, Message
+from gateway.codec.pipe import charsets, cutter, pasted
+from gateway.codec.pipe.delimiters import STANDARD, UNDECLARED, Delimiters, declared_by
 from gateway.codec.settings import Settings
 from gateway.codec.shapes import split
 
-_STARTS = re.compile(BOUNDARY.encode())
-_NEXT = re.compile(
-    rb"\r(?=[MFB\x0b\x1c\xef])[\x0b\x1c]{0,2}(?:\xef\xbb\xbf)?(?=%s)" % _STARTS.pattern
-)
-_LOOK_AHEAD = 20
 _FRAME_BYTES = "\x0b\x1c"
+_STANDARD_START = b"|^~\\"
 
 
 class RawPipeMessage(NamedTuple):
     name: str
     line: int
-    data: bytes | None
-    """None if it was too large to keep."""
+    piece: cutter.Piece
     is_unicode: bool
     settings: Settings
 
+    def tidied(self, findings: list[Finding]) -> bytes:
+        """Its bytes as they were meant, with CR for each line end. Raises Refusal."""
+        data, start, place = self.piece.data, self.piece.start, f"line {self.line}"
+        if data is None:
+            raise too_large(place, self.settings.max_size)
+        if not self.name:
+            return data.replace(b"\r\n", b"\r").replace(b"\n", b"\r")
+        has_own_signs = self.name == "MSH" and data[3:7] != _STANDARD_START
+        if self.piece.holds_header or (has_own_signs and pasted.ANY_HEADER.search(data, 4)):
+            raise pasted.holds_header(place)
+        if start.is_glued:
+            cause = "the header starts inside a line, and is taken as the start of a new message"
+            findings.append(Finding("warning", "header-in-line", place, cause))
+        return pasted.tidied(data, start.prefix, self.line, findings)
+
     def read(self, inherited: Delimiters = STANDARD) -> Message:
-        if self.data is None:
-            raise too_large(f"line {self.line}", self.settings.max_size)
+        findings: list[Finding] = []
+        data = self.tidied(findings)
         if not self.name:
             cause = "neither XML nor a pipe message, which starts with MSH, BHS or FHS"
             raise Refusal("not-hl7", f"line {self.line}", cause)
-        if self.is_unicode and charsets.is_utf8(self.data):
-            message = self._message(self.data.decode(), inherited)
-            charsets.settle(message, self.settings.codec)
-            return message
-        findings: list[Finding] = []
-        codec = _declared_codec(self.data, findings) if self.name == "MSH" else None
-        text, used = charsets.decode(self.data, codec, self.settings.codec, findings)
-        message = self._message(text, inherited)
-        message.codec = charsets.effective(codec, self.settings.codec)
-        message.arrived_in = used
+        default = self.settings.codec
+        if self.is_unicode and charsets.is_plain_utf8(data):
+            message = self._message(data.decode(), inherited)
+            charsets.settle(message, default)
+        else:
+            codec = _declared_codec(data, default, findings) if self.name == "MSH" else None
+            text, used = charsets.decode(data, codec, default, findings)
+            message = self._message(text, inherited)
+            message.codec, message.arrived_in = charsets.effective(codec, default), used
         message.findings[:0] = findings
         return message
 
@@ -58,6 +62,9 @@ class RawPipeMessage(NamedTuple):
             lines = [line.strip(_FRAME_BYTES) for line in lines]
         if self.name in HEADERS:
             delimiters = _delimiters(lines[0])
+        has_feeds = "\n" in text
+        if has_feeds:
+            lines = [each for line in lines for each in _keeping_count(line, delimiters)]
         message = Message(lines, delimiters, "pipe", self.line)
         if message.header[0] != self.name:
             cause = f"{self.name} does not use the field separator of its header"
@@ -65,66 +72,51 @@ class RawPipeMessage(NamedTuple):
         if self.name in HEADERS and not delimiters.sound:
             cause = "should be four distinct marks, such as ^~\\&; the usable ones are taken"
             message.report("bad-delimiters", f"{self.name}[1]-2", cause)
+        if has_feeds:
+            _escape_line_feeds(message, self.settings)
         return message
+
+
+def pipe_messages(
+    chunks: Iterable[bytes], line: int, is_unicode: bool, settings: Settings
+) -> Iterator[RawPipeMessage]:
+    for piece in cutter.pieces(chunks, line, settings.max_size):
+        is_marked = is_unicode or piece.start.has_byte_order_mark
+        yield RawPipeMessage(piece.name, piece.line, piece, is_marked, settings)
+
+
+def _keeping_count(line: str, delimiters: Delimiters) -> list[str]:
+    """Empty lines make up for its line feeds. They end lines where they can have no escape."""
+    if delimiters.escape == UNDECLARED or line[3:4] != delimiters.field or "." in delimiters[:5]:
+        return line.split("\n")
+    return [line, *[""] * line.count("\n")]
+
+
+def _escape_line_feeds(message: Message, settings: Settings) -> None:
+    dialect, delimiters = settings.definitions.governing(message.version), message.delimiters
+    for index, line in enumerate(message.lines):
+        if "\n" not in line:
+            continue
+        name, fields = line[:3], line.split(delimiters.field)
+        segment = dialect.segment(name, dialect.value_type(name, line, delimiters.field))
+        for position, value in enumerate(fields):
+            if "\n" in value:
+                code = ".br" if segment.part(position).kind is Kind.FORMATTED else "X0A"
+                escape = f"{delimiters.escape}{code}{delimiters.escape}"
+                fields[position] = value.replace("\n", escape)
+                cause = f"a line feed is taken as part of the field; write it as {escape}"
+                message.report("line-feed-in-field", message.field_place(index, position), cause)
+        message.lines[index] = delimiters.field.join(fields)
 
 
 def _delimiters(header: str) -> Delimiters:
     return declared_by(header[3], header[4:].partition(header[3])[0])
 
 
-def _declared_codec(data: bytes, findings: list[Finding]) -> str | None:
+def _declared_codec(data: bytes, default: str | None, findings: list[Finding]) -> str | None:
     line = data[: data.find(b"\r")] if b"\r" in data else data
     header = line.decode("latin-1").rstrip(_FRAME_BYTES)
     if not line.isascii() or b"\x1b" in line:
-        header = charsets.multibyte_header(line) or header
+        header = charsets.multibyte_header(line, default) or header
     label = "".join(header.split(header[3], 18)[17:18])
     return charsets.declared(label, _delimiters(header).repeat, findings) if label else None
-
-
-def pipe_messages(
-    chunks: Iterable[bytes], line: int, is_unicode: bool, settings: Settings
-) -> Iterator[RawPipeMessage]:
-    buffer = bytearray()
-    searched, is_marked = 0, False
-    dropped: RawPipeMessage | None = None
-
-    def raw(start: int, end: int) -> RawPipeMessage:
-        name = buffer[start : start + 3].decode() if _STARTS.match(buffer, start) else ""
-        data = bytes(buffer[start:end]) if end - start <= settings.max_size else None
-        return RawPipeMessage(name, line, data, is_unicode or is_marked, settings)
-
-    for chunk, is_last in _with_plain_line_ends(chunks):
-        buffer += chunk
-        start, decided = 0, len(buffer) - (0 if is_last else _LOOK_AHEAD)
-        while (match := _NEXT.search(buffer, searched)) and match.start() < decided:
-            yield dropped or raw(start, match.start() + 1)
-            line += buffer.count(b"\r", start, match.end())
-            dropped, start, searched = None, match.end(), match.end()
-            is_marked = match[0].endswith(codecs.BOM_UTF8)
-        searched = max(searched, decided)
-        if is_last:
-            yield dropped or raw(start, len(buffer))
-        elif dropped or searched - start > settings.max_size:
-            dropped = dropped or raw(start, searched)
-            line += buffer.count(b"\r", start, searched)
-            start = searched
-        del buffer[:start]
-        searched -= start
-
-
-def _with_plain_line_ends(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
-    """Each chunk with CR for every line end, and whether it is the last."""
-    rest = iter(chunks)
-    chunk = next(rest, b"")
-    for following in rest:
-        # A pair of bytes that means one line end must not be cut in two.
-        held = chunk[-1:] if chunk.endswith((b"\r", b"\x1c")) else b""
-        yield _plain(chunk[: len(chunk) - len(held)]), False
-        chunk = held + following
-    yield _plain(chunk), True
-
-
-def _plain(chunk: bytes) -> bytes:
-    if b"\n" in chunk:
-        chunk = chunk.replace(b"\r\n", b"\r").replace(b"\n", b"\r")
-    return chunk.replace(b"\x1c\x0b", b"\r") if b"\x1c" in chunk else chunk

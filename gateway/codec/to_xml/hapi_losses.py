@@ -9,7 +9,6 @@ from gateway.codec.message import HEADERS, UNPARSED, Message
 from gateway.codec.pipe.delimiters import Delimiters
 from hl7db import hapi
 
-_AS_TEXT = "HAPI has no parts here, and reads the separators as text"
 _MOVED = "HAPI reads the segments of a group by name, and changes their order from here on"
 _WHITE_SPACE = "HAPI trims white space, and makes one space of several, unless it is set not to"
 
@@ -17,10 +16,7 @@ _WHITE_SPACE = "HAPI trims white space, and makes one space of several, unless i
 def report_losses(
     message: Message, dialect: Dialect, names: Sequence[str], moved: Sequence[int]
 ) -> None:
-    as_text = [
-        (each.location, _AS_TEXT) for each in message.findings if each.code == "unescaped-delimiter"
-    ]
-    for place, cause in (*as_text, *_losses(message, dialect, names, moved)):
+    for place, cause in _losses(message, dialect, names, moved):
         message.report("lost-in-hapi", place, cause)
 
 

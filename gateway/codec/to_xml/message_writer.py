@@ -16,7 +16,7 @@ from gateway.codec.to_xml.subset import Subset
 
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 _STRUCTURE_NAME = re.compile("[A-Z][A-Z0-9]{2}_[A-Za-z0-9_]{1,20}")
-_VERSION = re.compile(r"[0-9.]{1,8}")
+_VERSION = re.compile(r"2\.[0-9](?:\.[0-9])?")
 _FLAT = Move(())
 _END = Move(None)
 
@@ -65,6 +65,8 @@ def write_xml(
                 message.report(code, message.field_place(index, position, repeat) + path, text)
     if grammar and moves[-1].cost:
         _report_move(message, grammar, names, len(names), moves[-1])
+    if "ADD" in names:
+        _report_continuations(message, names)
     if moved is not None:
         report_losses(message, dialect, names, moved)
     out += tags[-1], f"</{root}>\n".encode() if root else b"\n"
@@ -102,17 +104,37 @@ def _structure(message: Message, dialect: Dialect) -> tuple[str, Grammar | None]
         message.report("other-version", "MSH[1]-12", cause, "info")
     message_type, event, declared = message.message_type
     root = dialect.database.structure_of(message_type, event, declared)
+    # A site's own structure, ADT_Z01, is not the standard's for its event.
+    is_misprint = root is None and declared and not re.search("^Z|_Z", declared)
+    if is_misprint and (root := dialect.database.structure_of(message_type, event)):
+        cause = f"names no structure of version {used}; {root} is used, which the event has"
+        message.report("other-structure", "MSH[1]-9.3", cause)
+        return root, dialect.grammar(root)
     if root is None:
         name = declared or f"{message_type}_{event}"
         root = name if _STRUCTURE_NAME.fullmatch(name) else "UNKNOWN"
-        subject = "Message Type names no" if root == "UNKNOWN" else f"{root} is not a"
-        cause = f"{subject} structure of version {used}; the segments are not grouped"
+        cause = f"Message Type names no structure of version {used}; the segments are not grouped"
         message.report("unknown-structure", "MSH[1]-9", cause)
         return root, None
     if declared and declared != root:
-        cause = f"{declared} is not a structure in version {used}; {root} is used"
+        cause = f"names no structure of version {used}; {root} is used"
         message.report("other-structure", "MSH[1]-9.3", cause, "info")
     return root, dialect.grammar(root)
+
+
+def _report_continuations(message: Message, names: Sequence[str]) -> None:
+    """One finding for an ADD, in place of those that come from reading it as a segment."""
+    added = [index for index, name in enumerate(names) if name == "ADD"]
+    own, continued = ({message.place(index - back) for index in added} for back in (0, 1))
+    message.findings[:] = [
+        each
+        for each in message.findings
+        if (place := each.location.partition("-")[0]) not in own
+        and not (place in continued and each.code == "missing-field")
+    ]
+    for index in added:
+        cause = f"continues {message.place(index - 1)}; it is carried as it is, and not joined"
+        message.report("continuation", message.place(index), cause)
 
 
 def _report_flat(message: Message, index: int, name: str, root: str) -> None:

@@ -10,11 +10,11 @@ from gateway.codec.to_xml.subset import Subset
 
 # The DTD requires these, as HL7's database does, but the standard's text makes them conditional.
 _CONDITIONAL = ("OBX.2", "OBX.4")
+WITHDRAWN = "is withdrawn in version"
 _VERBATIM = ' Verbatim="true">'
 _FAULTS = {
-    "unescaped-delimiter": "has no parts, but holds a separator; a literal one needs an escape",
     "control-character": "holds a control character, which XML cannot; it is written as an escape",
-    "bad-escape": "holds an escape character that starts no known sequence; write it as \\E\\",
+    "bad-escape": "holds an escape character that starts no known sequence; as text, it is \\E\\",
     "verbatim-value": "holds an escape that has no form as plain text; the value is kept verbatim",
 }
 
@@ -87,7 +87,7 @@ class SegmentWriter:
             if not slot.required:
                 return
             repeats = [""]
-            if slot.name not in _CONDITIONAL:
+            if slot.name not in _CONDITIONAL and "empty" not in slot.allowed:
                 self._remark("missing-field", slot, f"{slot.title} is required, but empty")
             if slot.encoding == "hapi":
                 return
@@ -95,7 +95,7 @@ class SegmentWriter:
             self._undefined(segment, slot, "extra-field")
         if len(repeats) > 1 and not slot.repeats:
             self.subset.add_repeat(segment, slot)
-            if slot.defined:
+            if slot.defined and "repeats" not in slot.allowed:
                 cause = f"{slot.title} may not repeat, but has {len(repeats)} values"
                 self._remark("repeated-field", slot, cause)
         self._out.append(slot.list_open)
@@ -137,9 +137,33 @@ class SegmentWriter:
     def _leaf(self, slot: Slot, value: str) -> None:
         self.leaves.append((slot, value))
         xml, verbatim, fault = self._escapes.content(value, slot.kind, slot.depth)
-        if fault:
+        if fault == "unescaped-delimiter":
+            self._separator_in(slot)
+        elif fault:
             self._remark(fault, slot, f"{slot.title} {_FAULTS[fault]}")
         self._text(slot, xml, verbatim)
+
+    def _separator_in(self, slot: Slot) -> None:
+        """Only free text is told to escape it. Elsewhere that would ruin real components."""
+        if slot.encoding == "hapi":
+            cause = "HAPI has no parts here, and reads the separators as text"
+            self._remark("lost-in-hapi", slot, cause)
+        lacked = f"has components that version {self._version} lacks"
+        if slot.type == "WD":
+            self._remark("withdrawn-field", slot, f"{slot.title} {WITHDRAWN} {self._version}")
+        elif slot.kind is Kind.FORMATTED or (slot.name, slot.type) == ("OBX.5", "ST"):
+            cause = (
+                f"{slot.title} has no parts, but holds a separator; a literal one needs an escape"
+            )
+            self._remark("unescaped-delimiter", slot, cause)
+        elif "parts" in slot.allowed:
+            return
+        elif slot.type == "ST":
+            self._remark(
+                "unescaped-delimiter", slot, f"{slot.title} {lacked}, or a separator in its text"
+            )
+        else:
+            self._remark("extra-component", slot, f"{slot.title} {lacked}")
 
     def _text(self, slot: Slot, xml: str, verbatim: bool) -> None:
         if not slot.defined:

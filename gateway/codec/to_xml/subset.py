@@ -11,6 +11,9 @@ from gateway.codec.dialects.grouping import Grammar, Move, Path
 from gateway.codec.dialects.slots import Slot
 from hl7db import Database
 
+# libxml2 needs cubic time to compile a content model: minutes for a waveform's 3,000 components.
+_LONGEST_MODEL = 200
+
 
 class Subset:
     def __init__(self) -> None:
@@ -69,10 +72,11 @@ class Subset:
     def lines(self, database: Database) -> Iterator[str]:
         yield from self._declarations
         for name, slot in self._changed.items():
+            is_long = len(self._added_parts.get(name, ())) > _LONGEST_MODEL
             if not slot.defined:
-                yield f"<!ELEMENT {name} {self._new_model(slot)}>"
+                yield f"<!ELEMENT {name} {'ANY' if is_long else self._new_model(slot)}>"
             elif not _takes_any(slot, database) and (particles := self._particles(slot)):
-                yield _entity(name, f"({particles})")
+                yield _entity(name, "ANY" if is_long else f"({particles})")
         for name in self._with_text:
             if name not in self._changed:
                 yield f"<!ELEMENT {name} (#PCDATA)>"

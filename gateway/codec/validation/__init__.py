@@ -6,6 +6,7 @@ from gateway.codec.findings import Finding, Severity
 from gateway.codec.message import Message
 from gateway.codec.settings import Settings
 from gateway.codec.to_xml.message_writer import write_xml
+from gateway.codec.validation.second_opinions import with_other_structures
 from gateway.codec.validation.values import check_values
 
 # The translator carries these with a warning, but the standard forbids them. It tells receivers
@@ -28,10 +29,10 @@ def validate(message: Message, settings: Settings, is_localised: bool) -> list[F
     checked.findings = [*message.findings]
     dialect = settings.definitions.governing(message.version)
     write_xml(checked, dialect, standalone=False)
-    check_values(checked, dialect)
+    check_values(checked, dialect, settings.definitions.table_values)
     return [
         finding._replace(severity=_severity(finding, message, is_localised))
-        for finding in checked.findings
+        for finding in with_other_structures(checked.findings, message, dialect)
         if finding.code not in _NO_FAULTS
     ]
 

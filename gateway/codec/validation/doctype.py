@@ -14,11 +14,13 @@ import dtdgen
 from gateway.codec.dialects import V2XML_NAMESPACE, Dialect
 from gateway.codec.findings import Finding
 from gateway.codec.from_xml import xml_parser
+from gateway.codec.from_xml.documents import documents
 from gateway.codec.limits import XML_GROWTH
 from gateway.codec.reading import Input
 from gateway.codec.settings import Settings
 
 _DOCTYPE = re.compile(rb"<!DOCTYPE\s+(?!BATCH\b)")
+_FIXED = re.compile(rb"#FIXED '[^']*'")
 _QUOTED = re.compile(r'".*"', re.DOTALL)
 _LONGEST_CAUSE = 700
 
@@ -35,26 +37,40 @@ def check_doctype(content: Input, settings: Settings) -> tuple[list[Finding], bo
     data = content.whole(settings.max_size * XML_GROWTH)
     findings: list[Finding] = []
     is_localised = True
-    for document in filter(None, (each.strip(b" \t\r\n\x0b") for each in data.split(b"\x1c"))):
-        encoding = xml_parser.forced_encoding(document, content.is_unicode)
+    for pieces in documents([data]):
+        document, is_unicode = b"".join(pieces), content.is_unicode
+        if not is_unicode and (codec := xml_parser.east_asian_codec(document)):
+            document, is_unicode = b"".join(xml_parser.as_utf8([document], codec)), True
+        document = xml_parser.with_plain_indentation(document)
+        encoding = xml_parser.forced_encoding(document, is_unicode)
         # This refuses runaway and external entities before any DTD is loaded.
         root = xml_parser.parse(document, encoding)
         info = root.getroottree().docinfo
         if not info.system_url or etree.QName(root).namespace == V2XML_NAMESPACE:
             is_localised = False
             continue
-        options = {**xml_parser.SAFE, "load_dtd": True, "resolve_entities": True}
-        parser = etree.XMLParser(encoding=encoding, dtd_validation=True, recover=True, **options)
         files = _files(settings.definitions.lstgrp)
-        named = {xml_parser.file_name(info.system_url): files[dtdgen.MAIN_DTD]}
-        parser.resolvers.add(xml_parser.OwnFiles(named | files))
-        with suppress(etree.XMLSyntaxError):
-            etree.fromstring(document, parser)
-        findings += map(_finding, parser.error_log.filter_from_errors())
+        errors = _errors(document, encoding, xml_parser.file_name(info.system_url), files)
+        if any(each.type_name == "ERR_RESOURCE_LIMIT" for each in errors):
+            # libxml2 counts each field's fixed attributes as if entities had made them.
+            files = {name: _FIXED.sub(b"#IMPLIED", content) for name, content in files.items()}
+            errors = _errors(document, encoding, xml_parser.file_name(info.system_url), files)
+        findings += map(_finding, errors)
         is_localised = is_localised and bool(
             info.internalDTD and info.internalDTD.entities() + info.internalDTD.elements()
         )
     return findings, is_localised and not findings
+
+
+def _errors(
+    document: bytes, encoding: str | None, named: str, files: dict[str, bytes]
+) -> list[Any]:
+    options = {**xml_parser.SAFE, "load_dtd": True, "resolve_entities": True}
+    parser = etree.XMLParser(encoding=encoding, dtd_validation=True, recover=True, **options)
+    parser.resolvers.add(xml_parser.OwnFiles({named: files[dtdgen.MAIN_DTD]} | files))
+    with suppress(etree.XMLSyntaxError):
+        etree.fromstring(document, parser)
+    return list(parser.error_log.filter_from_errors())
 
 
 def _finding(entry: Any) -> Finding:

@@ -11,7 +11,7 @@ from tests.support.messages import OBR, PID, message, obx, oru, places
 @pytest.mark.parametrize("to", ["pipe", "lstgrp", "v2xml", "hapi", "mirth"])
 def test_every_fault_is_reported_in_every_encoding(to):
     sent = message(
-        "PID|one||K7^x~K8^y||||19711332|F~M" + "|" * 16 + "perhaps",
+        "PID|one||K7^^x~K8^^y||||19711332|F~M" + "|" * 16 + "perhaps",
         "OBX|1|NM|N1|1|12,5||||||Q",
         "AL1|1||x",
         "ZQX|1",
@@ -21,8 +21,8 @@ def test_every_fault_is_reported_in_every_encoding(to):
     assert {(each.severity, each.code, each.location) for each in gateway.validate(data)} == {
         ("warning", "too-long", "MSH[1]-10"),
         ("error", "bad-format", "PID[1]-1"),
-        ("error", "bad-format", "PID[1]-3.2"),
-        ("error", "bad-format", "PID[1]-3[2].2"),
+        ("error", "not-in-table", "PID[1]-3.3"),
+        ("error", "not-in-table", "PID[1]-3[2].3"),
         ("error", "missing-field", "PID[1]-5"),
         ("error", "bad-format", "PID[1]-7"),
         ("error", "repeated-field", "PID[1]-8"),
