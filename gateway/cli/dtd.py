@@ -8,6 +8,7 @@ import dtdgen
 import hl7db
 from gateway.cli.common import options
 from gateway.cli.common.outputs import Outputs
+from gateway.cli.common.terminal import printable
 from hl7db.syntax import segments_in
 
 
@@ -29,4 +30,4 @@ def command(out: Path, db: Path | None, local: Path | None) -> None:
     named = set[str]().union(*map(segments_in, database.structures.values()))
     if bare := ", ".join(sorted(named - set(database.segments))):
         click.echo(f"warning: fields.txt has no rows for {bare}; declared as empty", err=True)
-    click.echo(f"Wrote {len(files)} DTDs to {out}", err=True)
+    click.echo(printable(f"Wrote {len(files)} DTDs to {out}"), err=True)

@@ -10,8 +10,9 @@ from gateway.cli import SetupError
 from gateway.cli.common import options, tables
 from gateway.cli.common.inputs import InputFile, inputs
 from gateway.cli.common.outputs import Outputs
-from gateway.cli.common.report import Report, printable
-from gateway.codec import Finding, Refusal, Settings, charsets, has_errors
+from gateway.cli.common.report import Report
+from gateway.cli.common.terminal import printable
+from gateway.codec import Refusal, Settings, has_errors
 from gateway.payloads.document import Document
 from gateway.payloads.hml.checks.schema import version_of
 from gateway.payloads.hml.patients import Patient, read_patients
@@ -114,9 +115,6 @@ def wrap(
     except ValueError as error:
         raise SetupError(str(error)) from None
     report, sources = Report(), inputs(files)
-    if patients and b"\0" not in (table := patients.read_bytes()) and not charsets.is_utf8(table):
-        cause = "this is not UTF-8, so names are read as Windows-1252; save it as CSV UTF-8"
-        report.add(str(patients), [Finding("warning", "charset-guessed", "input", cause)])
     messages = []
     for document in _checked(sources, Settings(), report, () if force else RESULT_IN_DOUBT):
         for group, data in () if has_errors(document.findings) else by_sample(document):

@@ -10,7 +10,7 @@ from gateway.cli import SetupError
 from gateway.cli.common import options, tables
 from gateway.cli.common.inputs import inputs, progress
 from gateway.cli.common.outputs import Outputs
-from gateway.cli.common.report import printable
+from gateway.cli.common.terminal import printable
 from gateway.payloads.imgt.catalogue import open_catalogue
 from gateway.payloads.imgt.files import IpdError
 from gateway.payloads.imgt.index import build

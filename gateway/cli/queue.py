@@ -2,7 +2,6 @@
 
 import getpass
 import os
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -16,7 +15,8 @@ import click
 from gateway.cli import SetupError
 from gateway.cli.common import options, tables
 from gateway.cli.common.inputs import progress
-from gateway.cli.common.report import counted, printable
+from gateway.cli.common.report import counted
+from gateway.cli.common.terminal import printable, standard_output
 from gateway.codec import charsets
 from gateway.server.config import Config, ConfigError, load_config
 from gateway.store import Database, StoreError, operations
@@ -149,7 +149,7 @@ def show(message_id: int, config: Path | None, body: str | None, as_json: bool) 
     )
     facts = _facts(detail)
     if body:
-        sys.stdout.buffer.write(getattr(detail, body))
+        standard_output().write(getattr(detail, body))
     elif as_json:
         del facts["summary"]
         lists = {name: [*map(_facts, getattr(detail, name))] for name in ("findings", "attempts")}
@@ -181,7 +181,7 @@ def _act(
 ) -> None:
     for subject in subjects:
         _run(config, Access.DURABLE, lambda database: action(database, _actor(), subject))  # noqa: B023
-        click.echo(f"{subject}: {done}")
+        click.echo(printable(f"{subject}: {done}"))
 
 
 @command.command()
@@ -241,8 +241,8 @@ def migrate_file(file: Path, config: Path | None) -> None:
             raise SetupError(f"{settings.source}: store.url must name the PostgreSQL to move into")
         with progress("Migrating", file.stat().st_size, False) as advance:
             count = migrate(source, target, _actor(), advance)
-    click.echo(f"Copied {counted(count, 'message')} into {target.name}")
-    click.echo(f"Put {file} away: a gateway on it would deliver its backlog again")
+    click.echo(printable(f"Copied {counted(count, 'message')} into {target.name}"))
+    click.echo(printable(f"Put {file} away: a gateway on it would deliver its backlog again"))
 
 
 @command.command()

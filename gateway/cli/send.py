@@ -9,7 +9,8 @@ import click
 
 from gateway.cli.common import options
 from gateway.cli.common.inputs import InputFile, inputs
-from gateway.cli.common.report import Report, printable
+from gateway.cli.common.report import Report
+from gateway.cli.common.terminal import standard_output
 from gateway.codec import Finding, Settings
 from gateway.mllp.outgoing import Outgoing, outgoing
 from gateway.server.config import ClientTls, ConfigError
@@ -78,8 +79,5 @@ def _messages(sources: list[InputFile], report: Report) -> Iterator[tuple[InputF
 
 
 def _print(reply: bytes) -> None:
-    lines = reply.splitlines()
-    if sys.stdout.isatty():
-        lines = [printable(line.decode(errors="backslashreplace")).encode() for line in lines]
-    sys.stdout.buffer.write(b"\n".join(lines) + b"\n")
+    standard_output().write(b"\n".join(reply.splitlines()) + b"\n")
     sys.stdout.buffer.flush()

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from gateway.cli import SetupError
+from gateway.cli.common.terminal import printable
 from gateway.server.config import ConfigError, load_config
 from gateway.store import StoreError
 
@@ -27,8 +28,8 @@ def command(config: Path | None, check: bool) -> None:
         gateway = Gateway(load_config(config))
         if check:
             for warning in gateway.warnings:
-                click.echo(f"warning: {warning}", err=True)
-            click.echo(f"{config or 'The default configuration'} is in order")
+                click.echo(printable(f"warning: {warning}"), err=True)
+            click.echo(printable(f"{config or 'The default configuration'} is in order"))
         else:
             gateway.run()
     except (ConfigError, StoreError) as error:

@@ -24,7 +24,12 @@ _Results = Iterator[MessageResult]
 @click.command("translate")
 @click.argument("files", nargs=-1, type=options.INPUT)
 @click.option("--to", type=click.Choice(ENCODINGS), help="Default: lstgrp for pipe, pipe for XML.")
-@click.option("-o", "--output", metavar="PATH", help="A file; for several outputs, a folder.")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(allow_dash=True, readable=False),
+    help="A file; for several outputs, a folder.",
+)
 @click.option("--split", is_flag=True, help="One file a message, in the folder that -o names.")
 @click.option("--pretty", is_flag=True, help="Indent the XML.")
 @click.option(

@@ -34,7 +34,7 @@ def command(
         raise SetupError(str(error)) from None
     plan = pipeline.Plan(Settings(**chosen), "none", validates=True, checks=checks)
     sources = inputs(files)
-    report = Report(as_json)
+    report = Report(as_json, lists_errors=False)
     with progress("Validating", sum(each.size for each in sources), as_json) as advance:
         for each in sources:
             with report.refusals(each.label):

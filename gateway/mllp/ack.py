@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 from gateway.codec import (
+    STANDARD,
     UNDECLARED,
     Delimiters,
     Finding,
     Message,
     Settings,
     charsets,
+    declared_by,
     escaped,
     new_control_id,
     time_stamp,
@@ -39,6 +42,11 @@ _CONDITIONS = {
     "unknown-structure": "200",
     **dict.fromkeys(("too-large", "store-failed", "receiver-failed", "internal-error"), "207"),
 }
+_CODED_FIELDS = {
+    9: re.compile("[A-Z][A-Z0-9]{2}(?:_[A-Z0-9]{3})?"),
+    11: re.compile("[A-Z]"),
+    12: re.compile(r"2\.[0-9](?:\.[0-9])?|[A-Z]{2,3}"),
+}
 _PLACE = re.compile(r"([A-Z][A-Z0-9]{2})\[(\d+)\](?:-(\d+))?")
 _FRAME_BYTES = re.compile(f"[{(START + END).decode()}]")
 
@@ -47,6 +55,7 @@ def acknowledgement(
     header: Message, code: str, errors: Sequence[Finding], settings: Settings
 ) -> bytes:
     """The answer to the message with this `header`."""
+    header = _without_strays(header) if errors else header
     delimiters, field = header.delimiters, header.header_field
     _, event, structure = header.message_type
     # An answer in lstgrp is held to 2.3.1, whatever version it names.
@@ -75,6 +84,25 @@ def acknowledgement(
     ack = Message(lines, delimiters, header.encoding)
     ack.codec = "utf-8" if header.arrived_in in charsets.WIDE else header.arrived_in
     return write(ack, header.encoding, answering(header, settings)).data
+
+
+def _without_strays(header: Message) -> Message:
+    """In a damaged message any value may have slid into MSH, and a NAK must not quote it."""
+    delimiters, fields = header.delimiters, [*header.header, *[""] * 19][:19]
+    if not delimiters.sound:
+        usable = "".join(delimiters[1:5]).replace(UNDECLARED, "")
+        delimiters = declared_by(delimiters.field, usable) if usable else STANDARD
+        fields[2] = delimiters.declared
+    for position, pattern in _CODED_FIELDS.items():
+        parts = fields[position].split(header.delimiters.component)
+        fields[position] = _joined(delimiters.component, *takewhile(pattern.fullmatch, parts))
+    labels = fields[18].split(header.delimiters.repeat)
+    fields[18] = _joined(
+        delimiters.repeat, *(each if charsets.codec_for(each) else "" for each in labels)
+    )
+    clean = Message([delimiters.field.join(["MSH", *fields[2:]])], delimiters, header.encoding)
+    clean.arrived_in, clean.has_doctype = header.arrived_in, header.has_doctype
+    return clean
 
 
 def answering(header: Message, settings: Settings) -> Settings:
@@ -113,7 +141,9 @@ def _condition(error: Finding, separator: str) -> str:
 
 
 def _joined(separator: str, *parts: str) -> str:
-    return parts[0] if separator == UNDECLARED else separator.join(parts).rstrip(separator)
+    return (
+        "".join(parts[:1]) if separator == UNDECLARED else separator.join(parts).rstrip(separator)
+    )
 
 
 def _text(text: str, delimiters: Delimiters) -> str:

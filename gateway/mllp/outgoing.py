@@ -1,10 +1,10 @@
 """The frames that a file of messages becomes when it is sent."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from gateway.codec import BOUNDARIES, Input, Refusal, Settings, charsets, too_large
-from gateway.mllp.framing import END, fits_in_frame
+from gateway.codec import BOUNDARIES, Input, Refusal, Settings, charsets, unpacked, xml_documents
+from gateway.mllp.framing import fits_in_frame
 from gateway.mllp.header import salvage_header
 from gateway.mllp.policy import Verdict, code_for
 from gateway.mllp.reply import control_id
@@ -17,8 +17,9 @@ class Outgoing(NamedTuple):
     wants_reply: bool
 
 
-def outgoing(chunks: Iterable[bytes], settings: Settings) -> Iterator[Outgoing]:
+def outgoing(chunks: Iterator[bytes], settings: Settings) -> Iterator[Outgoing]:
     """An XML document is one frame. So is each pipe message, without any batch envelope."""
+    _, chunks = unpacked(chunks, settings.max_size)
     for number, data in enumerate(_payloads(Input(chunks), settings), 1):
         position = f"message {number}"
         if not fits_in_frame(data):
@@ -30,16 +31,13 @@ def outgoing(chunks: Iterable[bytes], settings: Settings) -> Iterator[Outgoing]:
 
 def _payloads(content: Input, settings: Settings) -> Iterator[bytes]:
     if content.is_xml:
-        documents = b"".join(content.chunks).split(END)
-        yield from filter(None, (document.strip(b" \t\r\n\x0b") for document in documents))
+        yield from map(b"".join, xml_documents(content.chunks))
         return
     for raw in content.pipe_messages(settings):
-        if raw.data is None:
-            raise too_large(f"line {raw.line}", settings.max_size)
         if raw.name in BOUNDARIES - {"MSH"}:
             continue
         # An editor may have saved the file in another set than MSH-18 names.
         recode = raw.is_unicode and raw.name == "MSH"
-        data = charsets.encode(raw.read()) if recode else raw.data
+        data = charsets.encode(raw.read()) if recode else raw.tidied([])
         lines = (line.strip(b"\x0b\x1c") for line in data.split(b"\r"))
         yield b"".join(line + b"\r" for line in lines if line.strip())

@@ -37,12 +37,14 @@ def can_be_cut(content: Input) -> bool:
     return head.count(b"<MSH>" if content.is_xml else b"MSH|") > 2
 
 
-def by_blocks(content: Input, plan: Plan, mapper: Mapper) -> Iterator[MessageResult]:
+def by_blocks(
+    content: Input, plan: Plan, envelope: Envelope, mapper: Mapper
+) -> Iterator[MessageResult]:
     head = next(content.chunks)
     batch = _BATCH.match(head) if content.is_xml else None
     reader = _BlockReader(plan, content.is_unicode, batch[0] if batch else b"")
     cutter = _Cutter(chain([head[len(reader.start) :]], content.chunks), content.is_xml)
-    envelope, shift = Envelope(), 0 if batch else content.first_line - 1
+    shift = 0 if batch else content.first_line - 1
     for results in mapper(reader.apart, cutter.blocks()):
         block = cutter.waiting[0]
         if results is not None:

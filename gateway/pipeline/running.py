@@ -1,13 +1,25 @@
 """From an input's bytes to a result for each message in it."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from gateway import codec, payloads
-from gateway.codec import Envelope, Input, Refusal, as_bytes, read_all
+from gateway.codec import (
+    Envelope,
+    Input,
+    Refusal,
+    as_bytes,
+    read_all,
+    regraded,
+    unpacked,
+    wide_codec,
+)
 from gateway.pipeline import blocks, steps
 from gateway.pipeline.plan import Plan
 from gateway.pipeline.results import MessageResult
+
+_BEFORE_THE_DECLARATION = re.compile(rb"\A(\xef\xbb\xbf)?\s+(?=<\?xml\s)")
 
 
 def run(
@@ -19,8 +31,7 @@ def run(
     blocks: a result then lacks its `message`, and may have the data of several.
     """
     chunks = data if isinstance(data, Iterator) else iter([as_bytes(data)])
-    head = next(chunks, b"")
-    chunks = chain([head], chunks)
+    head, chunks = unpacked(chunks, plan.settings.max_size)
     if kind := payloads.kind_at(head):
         yield _bare_document(kind, chunks, plan)
         return
@@ -31,7 +42,9 @@ def run(
         findings, is_localised = codec.check_doctype(content, plan.settings)
         yield MessageResult(findings)
     if mapper and blocks.can_be_cut(content):
-        yield from blocks.by_blocks(content, plan, mapper)
+        envelope = Envelope()
+        yield from blocks.by_blocks(content, plan, envelope, mapper)
+        yield from _at_the_end(envelope, plan)
         return
     raw_messages = content.raw_messages(plan.settings)
     first = list(islice(raw_messages, 2))
@@ -41,6 +54,13 @@ def run(
     envelope = Envelope()
     for raw in chain(first, raw_messages):
         yield steps.process(raw, plan, envelope, is_localised)
+    yield from _at_the_end(envelope, plan)
+
+
+def _at_the_end(envelope: Envelope, plan: Plan) -> Iterator[MessageResult]:
+    if findings := envelope.at_the_end():
+        strict = regraded(findings, "warning", "error")
+        yield MessageResult(strict if plan.settings.strict else findings, is_alone=False)
 
 
 def _bare_document(kind: str, chunks: Iterable[bytes], plan: Plan) -> MessageResult:
@@ -49,4 +69,6 @@ def _bare_document(kind: str, chunks: Iterable[bytes], plan: Plan) -> MessageRes
         cause = f"this is a bare {kind.upper()} document, not an HL7 message{advice}"
         raise Refusal("not-hl7", "line 1", cause)
     document = read_all(chunks, plan.settings.max_size)
+    if not wide_codec(document):
+        document = _BEFORE_THE_DECLARATION.sub(rb"\1", document).rstrip(b"\x00\x1a")
     return MessageResult(steps.check_bare(document, plan), bare_document=document)

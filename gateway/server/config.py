@@ -13,7 +13,7 @@ from msgspec import Meta, Struct, field
 
 from gateway.codec import MAX_SIZE, MEGABYTE, Encoding
 from gateway.store import Database, database_at
-from hl7db.delimited import decode
+from hl7db.tables import decode
 
 _YEAR = 365 * 86400
 Seconds = Annotated[float, Meta(gt=0, le=_YEAR)]

@@ -48,7 +48,7 @@ class Mode:
         started = time.perf_counter()
         findings: Sequence[Finding] = ()
         try:
-            intake = await self._services.workers.run(len(frame.data), take_in, frame, self._rules)
+            intake = await self._services.workers.run(frame.data, take_in, frame, self._rules)
             findings = intake.entries[0].findings
             response = await self._handle(frame, intake)
         except Exception as error:
@@ -155,9 +155,7 @@ class Relay(Mode):
             return Response("relayed", None)
         settings = answering(header, self._rules.plan.settings)
         back = self._rules._replace(mode="reply", plan=Plan(settings, to=header.encoding))
-        translated = await self._services.workers.run(
-            len(reply.data), take_in, Frame(reply.data), back
-        )
+        translated = await self._services.workers.run(reply.data, take_in, Frame(reply.data), back)
         if translated.errors:
             cause = f"the receiver's answer cannot be translated: {translated.errors[0].message}"
             return self._failed(header, "receiver-failed", cause)

@@ -2,6 +2,7 @@
 
 import gc
 import resource
+import warnings
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
@@ -24,6 +25,7 @@ from gateway.server.route import Route, routes
 from gateway.server.sleep import Sleep
 from gateway.store import queue
 from gateway.store.database import StoreAway
+from hl7db.tables import TableWarning
 
 GRACE_SECONDS = 8
 """How long a stop waits for what is in flight."""
@@ -34,10 +36,16 @@ class Gateway:
         """Raises ConfigError. Nothing is opened or made yet."""
         self._reactor: Any = import_module("twisted.internet.reactor")
         self._config = config
-        self._routes = routes(self._reactor, config)
+        with warnings.catch_warnings(record=True, action="always", category=TableWarning) as caught:
+            self._routes = routes(self._reactor, config)
+        # A site's tables are read again for each version, and the log takes only JSON.
+        warnings.simplefilter("ignore", TableWarning)
         self._database = config.database()
         self._admin = config.admin and Admin(config, config.admin)
         self.warnings = [warning for route in self._routes for warning in route.warnings()]
+        self.warnings += {
+            str(each.message): None for each in caught if each.category is TableWarning
+        }
         self._loops: list[Delivery | Housekeeping] = []
         self._running: list[Deferred[None]] = []
 

@@ -12,7 +12,7 @@ from gateway.payloads.checking import check_bytes
 from gateway.payloads.imgt.files import IpdError, members
 from gateway.payloads.imgt.flatfile import Dated, Reference, Span, entries
 from gateway.payloads.kinds import Checks
-from tests.support import CORPUS, corpus, hl7gw, name_of, needs_corpus
+from tests.support import CASES, CORPUS, corpus, hl7gw, name_of, needs_corpus
 from tests.support.hml import IPD_FILES, gl, hml, sample, verdicts
 
 ENTRY = """ID   KIR00082   standard; DNA; HUM; 12 BP.
@@ -310,3 +310,10 @@ def test_ipd_s_real_files(tmp_path):
         "A*01:159Q",
         "DPB1*100:01",
     ]
+
+
+def test_a_list_of_deleted_alleles_is_known_by_its_headings(tmp_path):
+    listed = CASES / "input" / "deleted-first-row.txt"
+    assert hl7gw("imgt", "index", listed, "-o", tmp_path / "a.db").returncode == 0
+    for name in ("A*99:01", "A*99:02"):
+        assert b"deleted" in hl7gw("imgt", "show", name, "--alleles", tmp_path / "a.db").stdout

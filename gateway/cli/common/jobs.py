@@ -4,11 +4,13 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from gateway.cli import SetupError
+from hl7db.tables import TableWarning
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -84,6 +86,8 @@ class Jobs:
 def _prepare_worker() -> None:
     """Leave signals to the parent, which lets its workers finish, and end if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # The parent has shown these.
+    warnings.simplefilter("ignore", TableWarning)
     threading.Thread(target=_leave_with_parent, daemon=True).start()
 
 

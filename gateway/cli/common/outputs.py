@@ -9,6 +9,7 @@ from typing import BinaryIO
 
 from gateway.cli import SetupError
 from gateway.cli.common.inputs import InputFile
+from gateway.cli.common.terminal import standard_output
 
 
 class Outputs:
@@ -29,7 +30,7 @@ class Outputs:
     def open(self, path: Path | None) -> Iterator[BinaryIO]:
         """Standard output for None. A file into which nothing is written is not made."""
         if path is None:
-            yield sys.stdout.buffer
+            yield standard_output()
             sys.stdout.buffer.flush()
         elif path.exists() and not path.is_file():
             with path.open("wb") as device:

@@ -5,7 +5,7 @@ import json
 import sys
 from collections.abc import Mapping, Sequence
 
-from gateway.cli.common.report import printable
+from gateway.cli.common.terminal import printable
 
 Row = Mapping[str, object]
 
@@ -21,9 +21,8 @@ def print_csv(rows: Sequence[Row], columns: Sequence[str]) -> None:
     for row in rows:
         cells = [_text(row[column]) for column in columns]
         # A spreadsheet would run these as formulas.
-        writer.writerow(
-            f"'{cell}" if cell.startswith(tuple("=+-@\t\r")) else cell for cell in cells
-        )
+        safe = (f"'{cell}" if cell.startswith(tuple("=+-@\t\r")) else cell for cell in cells)
+        writer.writerow(map(printable, safe))
 
 
 def print_table(rows: Sequence[Row], columns: Sequence[str]) -> None:

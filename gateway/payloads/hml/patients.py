@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gateway.payloads.document import iso_date
-from hl7db.delimited import read_table
+from hl7db.tables import read_table, skip
 
 
 class Patient(NamedTuple):
@@ -56,6 +56,7 @@ def read_patients(path: Path) -> dict[str, Patient]:
             and "id" in named
             and not re.search("[0-9]", cells[named.index("sample")])
         ):
+            skip(path, rows[:index])
             columns, rows = named, rows[index + 1 :]
             break
     patients: dict[str, Patient] = {}
@@ -65,6 +66,10 @@ def read_patients(path: Path) -> dict[str, Patient]:
                 raise ValueError(
                     f"more columns than headings; the headings are {', '.join(_COLUMNS)}"
                 )
+            if any(
+                len(cell.splitlines()) > 1 for cell, key in zip(cells, columns, strict=False) if key
+            ):
+                raise ValueError("a cell has a line break; is a quotation mark never closed?")
             values = {"sample": "", "id": ""} | {
                 key: cell for key, cell in zip(columns, cells, strict=False) if key
             }

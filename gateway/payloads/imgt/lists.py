@@ -13,6 +13,11 @@ Row = tuple[str, tuple[str | None, ...]]
 _ACCESSION = r'"?(?:HLA|KIR)\d+"?'
 _SUCCESSOR = re.compile(r"(?:renamed|identical to|newly named)[^*(]*?([\w-]+\*[0-9:]+[A-Z]?)")
 _HEADING = re.compile(r"#|Allele ?ID|Current Name|=====", re.IGNORECASE)
+_SAYS_DELETED = re.compile(
+    r"^#.*deleted|^\W*Allele ?ID\W+Allele\W+Description", re.IGNORECASE | re.MULTILINE
+)
+_DELETED = r'"?\w*"? *[,;\t] *[^,;\s]+\*[^,;\s]+ *(?:[,;\t].*)?'
+"""Once a list is known to be of deleted alleles, a reason may be short or missing."""
 _RELEASE = re.compile(r"^\W*version:\D*([\d.]+)", re.MULTILINE)
 
 
@@ -53,6 +58,10 @@ _SHAPES: dict[str, tuple[str, Callable[[str], Iterator[Row]]]] = {
 }
 
 
+def _has_reason(line: str) -> bool:
+    return bool(re.fullmatch(_SHAPES["deleted alleles"][0], line))
+
+
 def read_list(name: str, text: str) -> tuple[str, str, list[Row]]:
     """What kind of list it is, its release, and its rows."""
     numbered = enumerate(map(str.strip, text.split("\n")), 1)
@@ -63,10 +72,15 @@ def read_list(name: str, text: str) -> tuple[str, str, list[Row]]:
     ]
     first = lines[0][1] if lines else ""
     kind = next((kind for kind, (shape, _) in _SHAPES.items() if re.fullmatch(shape, first)), None)
+    if kind == "allele list" and (
+        _SAYS_DELETED.search(text[:2000]) or any(_has_reason(line) for _, line in lines)
+    ):
+        kind = "deleted alleles"
     if kind is None:
         known = "a flat file, Allelelist, Deleted_alleles, hla_nom_g or _p, or Nomenclature_2009"
         raise IpdError(f"{name}: this is not {known}")
     shape, read = _SHAPES[kind]
+    shape = _DELETED if kind == "deleted alleles" else shape
     rows: list[Row] = []
     for number, line in lines:
         if not re.fullmatch(shape, line):

@@ -124,7 +124,7 @@ class Console:
         settings = self._plan(detail.summary.route).settings
         bodies = detail.original, detail.translation
         content = await self._services.workers.run(
-            sum(map(len, bodies)), view_stored, *bodies, detail.findings, settings
+            max(bodies, key=len), view_stored, *bodies, detail.findings, settings
         )
         return page(
             "message",
@@ -155,7 +155,7 @@ class Console:
         to = next((each for each in ENCODINGS if each == call.form.get("to")), plan.to)
         if text.strip():
             content = await self._services.workers.run(
-                len(text), view_pasted, text, plan._replace(to=to)
+                text.encode(), view_pasted, text, plan._replace(to=to)
             )
         choices = {"routes": self._routes, "encodings": ENCODINGS}
         return page("translate", visitor, 200, form=call.form, content=content, **choices)

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 
 from gateway.server.log import log
-from hl7db.delimited import decode
+from hl7db.tables import decode
 
 _SHORTEST = 16
 

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from twisted.internet.defer import DeferredSemaphore
 from twisted.internet.threads import deferToThread
 
+from gateway.codec import is_gzip
 from gateway.server.processes import worker_main
 from gateway.server.processes.child import Child
 
@@ -34,8 +35,9 @@ class Workers:
         """Each with the timer that ends it."""
         self._is_stopped = False
 
-    async def run(self, size: int, function: Callable[..., _T], *arguments: Any) -> _T:
-        if size < LARGE:
+    async def run(self, data: bytes, function: Callable[..., _T], *arguments: Any) -> _T:
+        """`data` is what the function will work through."""
+        if len(data) < LARGE and not is_gzip(data):
             return function(*arguments)
         async with self._turns:
             child = self._take()
