@@ -10,9 +10,13 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
+from itertools import count, islice
 from pathlib import Path
 
+from gateway.store import StoreError, database_at, operations
+from gateway.store.database import Access
+from gateway.store.search import Query, search
 from tests.support import PATIENCE, wait_for
 from tests.support.gateway import RunningGateway
 from tests.support.messages import oru
@@ -22,6 +26,8 @@ from tests.support.postgres import PostgresServer, store_table
 SENDERS = 4
 LARGE = "0123456789" * 250_000
 """In every 200th message, so that kills also fall between the parts of one."""
+MODES = ["|", "AL|NE", "AL|AL", "NE|AL", "SU|NE"]
+WHIMS = {"take": 987, "drop": 3, "take and drop": 3, "reject": 3, "reject late": 3, "dawdle": 1}
 
 
 def value_of(own):
@@ -32,17 +38,23 @@ class Run:
     def __init__(self, folder, seed, kills, messages, postgres=None):
         """With `postgres`, two gateways share it, and it is among the victims."""
         self.postgres = postgres
-        store = store_table(postgres.new_database()) if postgres else ""
+        self.url = postgres.new_database() if postgres else "sqlite:///gateway.db"
+        store = store_table(self.url)
         self.random, self.kills, self.messages = random.Random(seed), kills, messages
         self._whims = random.Random(seed + 1)
         self.counts = Counter()
         self.acknowledged = {}
         """By control id: when it was first sent, and when it was acknowledged."""
         self.taken = []
+        self.skipped, self.set_aside = set(), set()
+        """Those that the operator gave up, and all that may therefore or otherwise be overtaken."""
+        self.unheard = set()
+        """Rejected late, just before the connection or the gateway ended."""
+        self._connection = threading.local()
         self.is_over = threading.Event()
         self.receiver = Receiver(self._answer)
         route = {"destination": self.receiver.url, "backoff": 0.005, "max_backoff": 0.05}
-        route |= {"reply_timeout": 0.3, "rejection_retries": 1000}
+        route |= {"reply_timeout": 0.3, "rejection_retries": 1000, "objection_timeout": 0.02}
         self.ports = [free_port() for _ in range(2 if postgres else 1)]
         self.nodes = [
             RunningGateway(folder / str(port), store, route | {"listen": f"127.0.0.1:{port}"})
@@ -50,36 +62,74 @@ class Run:
         ]
 
     def _answer(self, data):
-        """Mostly AA. Sometimes it drops the connection before or after taking the message."""
-        whim = self._whims.choices(
-            ["take", "drop", "take and drop", "reject", "dawdle"], [990, 3, 3, 3, 1]
-        )[0]
+        """Mostly AA. It may drop the connection before or after taking a message, or reject it."""
+        own, objections = control_id(data), vars(self._connection).setdefault("objections", [])
+        is_asked = b"<MSH.15>ER<" not in data
+        # An objection precedes the next answer, so it is recorded before the message after that.
+        objections += [None] * is_asked
+        if len(objections) > 2:
+            self.unheard.discard(objections.pop(0))
+        whim = self._whims.choices([*WHIMS], [*WHIMS.values()])[0] if is_asked else "take"
         self.counts[whim] += 1
         if whim in ("take", "take and drop", "dawdle"):
-            own = control_id(data)
             self.taken.append(own)
             self.counts["damaged"] += f">{value_of(own)}<".encode() not in data
+        elif whim == "reject late":
+            objections[-1] = own
+            self.unheard.add(own)
+            self.set_aside.add(own)
+            return [ack(data, "CA"), ack(data, "AE")]
         time.sleep(0.35 * (whim == "dawdle"))
-        return HANG_UP if "drop" in whim else ack(data, "AE" if whim == "reject" else "AA")
+        if "drop" in whim:
+            return HANG_UP
+        return ack(data, "AE" if whim == "reject" else "AA") if is_asked else None
 
     def _send(self, name):
-        peer, number, choices = None, 0, random.Random(name)
+        peer, numbers, choices = None, count(1), random.Random(name)
         while not self.is_over.is_set():
-            number += 1
-            own, sent_at = f"{name}-{number}", time.monotonic()
-            while True:
+            kind = choices.choices(["one", "silent first", "batch"], [900, 99, 1])[0]
+            size = {"one": 1, "silent first": 2, "batch": min(self.messages // 100, 300)}[kind]
+            ids = [f"{name}-{number}" for number in islice(numbers, size)]
+            modes = ["ER|NE" if kind == "silent first" else choices.choice(MODES), *MODES * size]
+            frames = [
+                oru(value_of(own), control_id=own, acks=modes[n]) for n, own in enumerate(ids)
+            ]
+            frames = ["".join(frames)] if kind == "batch" else frames
+            sent_at, sendings = time.monotonic(), 1 + (kind == "one" and choices.random() < 0.02)
+            while sendings:
                 try:
                     peer = peer or Peer.connect(choices.choice(self.ports))
-                    reply = peer.ask(oru(value_of(own), control_id=own))
+                    for frame in frames:
+                        peer.send(frame)
+                    reply = peer.read()
                 except OSError:
                     reply = None
-                if reply and msa(reply) == ("AA", own):
-                    break
+                if reply and msa(reply)[0] in ("AA", "CA"):
+                    sendings -= 1
+                    continue
                 if peer:
                     peer.socket.close()
                 peer = None
+                # The second may have been stored while the first was not.
+                self.set_aside.update(ids if reply and kind == "silent first" else ())
                 time.sleep(0.02)
-            self.acknowledged[own] = sent_at, time.monotonic()
+            self.acknowledged |= dict.fromkeys(ids, (sent_at, time.monotonic()))
+
+    def _operate(self):
+        """Skip what waits, send dead letters again, and purge."""
+        choices = random.Random(0)
+        with closing(database_at(self.url, self.nodes[0].folder)) as store:
+            while not self.is_over.wait(0.2):
+                state, action = choices.choice(
+                    [("queued", operations.skip), ("dead", operations.retry)]
+                )
+                with suppress(StoreError), store.transaction(Access.DURABLE):
+                    for row in search(store, Query(state=state), 1):
+                        self.set_aside.add(row.control_id)
+                        self.skipped.update([row.control_id] * (state == "queued"))
+                        self.counts[f"operator's {action.__name__}"] += 1
+                        action(store, "crash test", row.id)
+                    operations.purge(store, "crash test", time.time() - 5, None)
 
     def _let_some_through(self):
         """By count, so that a slow machine gets as far between kills as a fast one."""
@@ -101,8 +151,9 @@ class Run:
         try:
             for node in self.nodes:
                 node.start()
-            with ThreadPoolExecutor(SENDERS) as pool:
+            with ThreadPoolExecutor(SENDERS + 1) as pool:
                 senders = [pool.submit(self._send, name) for name in range(SENDERS)]
+                senders.append(pool.submit(self._operate))
                 try:
                     while (
                         self.counts["kills"] < self.kills or len(self.acknowledged) < self.messages
@@ -117,23 +168,29 @@ class Run:
                 lambda: self.nodes[0].query("status")[0]["depth"] == 0,
                 PATIENCE + self.messages / 50,
             )
+            dead = self.nodes[0].query("list", "--state", "dead", "--limit", "1000000")
         finally:
             for node in self.nodes:
                 node.kill()
             self.receiver.close()
-        return self.counts | verdict(self.acknowledged, self.taken)
+        shown = self.skipped | {row["control_id"] for row in dead}
+        self.counts["objections unheard"] = len(self.unheard - shown - {*self.taken})
+        excused = shown | self.unheard
+        return self.counts | verdict(self.acknowledged, self.taken, excused, self.set_aside)
 
 
-def verdict(acknowledged, taken):
+def verdict(acknowledged, taken, shown=(), set_aside=()):
     """A message must not arrive before one that was acknowledged before it was sent."""
     first_arrivals = list(dict.fromkeys(taken))
     latest_sent = out_of_order = 0
-    for sent_at, acknowledged_at in (acknowledged[own] for own in first_arrivals):
+    for sent_at, acknowledged_at in (
+        acknowledged[own] for own in first_arrivals if own not in set_aside
+    ):
         out_of_order += acknowledged_at < latest_sent
         latest_sent = max(latest_sent, sent_at)
     return Counter(
         acknowledged=len(acknowledged),
-        lost=len(acknowledged.keys() - first_arrivals),
+        lost=len(acknowledged.keys() - first_arrivals - {*shown}),
         out_of_order=out_of_order,
         repeated=len(taken) - len(first_arrivals),
     )
@@ -150,5 +207,5 @@ if __name__ == "__main__":
             chosen["postgres"] = stack.enter_context(closing(PostgresServer()))
         figures = Run(Path(scratch), **chosen).go()
     for key in sorted({*figures, "lost", "damaged", "out_of_order", "repeated"}):
-        print(f"{key:18}{figures[key]:8}")
+        print(f"{key:20}{figures[key]:8}")
     raise SystemExit(bool(figures["lost"] or figures["damaged"] or figures["out_of_order"]))

@@ -20,6 +20,7 @@ from gateway.cli.common.terminal import printable, standard_output
 from gateway.codec import charsets
 from gateway.server.config import Config, ConfigError, load_config
 from gateway.store import Database, StoreError, operations
+from gateway.store.backup import back_up
 from gateway.store.database import Access
 from gateway.store.migration import migrate
 from gateway.store.operations import Declined
@@ -110,7 +111,8 @@ def _print(records: Sequence[Any], as_json: bool) -> None:
 @_JSON
 def status(config: Path | None, as_json: bool) -> None:
     """How deep each queue is, how many seconds old its head is, and why it waits."""
-    _print(_run(config, Access.READ, operations.statuses), as_json)
+    with _store(config) as (database, settings), database.transaction(Access.READ):
+        _print(operations.statuses(database, settings.queues), as_json)
 
 
 @command.command("list")
@@ -227,8 +229,22 @@ def purge(config: Path | None, route: str | None, older_than: float | None) -> N
     with _store(config) as (_, settings):
         days = settings.store.keep_days if older_than is None else older_than
     step = partial(operations.purge, actor=_actor(), before=time.time() - days * 86400, route=route)
-    total = sum(iter(lambda: _run(config, Access.DURABLE, step), 0))
+    total = sum(filter(None, iter(lambda: _run(config, Access.DURABLE, step), None)))
     click.echo(f"Purged {counted(total, 'message')}")
+
+
+@command.command()
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@_CONFIG
+def backup(file: Path, config: Path | None) -> None:
+    """Copy a SQLite store into FILE, as it is at one moment."""
+    with _store(config) as (database, _):
+        if not isinstance(database, Sqlite):
+            raise SetupError("this store is in PostgreSQL; back it up with pg_dump")
+        with database.transaction(Access.DURABLE):
+            operations.audit(database, _actor(), "backup")
+        back_up(database, file)
+    click.echo(printable(f"Copied the store into {file}"))
 
 
 @command.command("migrate")

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from gateway.cli.common.report import Report
 from gateway.cli.common.terminal import standard_output
 from gateway.codec import Finding, Settings
 from gateway.mllp.outgoing import Outgoing, outgoing
+from gateway.mllp.reply import Reply
 from gateway.server.config import ClientTls, ConfigError
 from gateway.server.network.address import Address
 from gateway.server.network.tls import client_options
@@ -41,7 +43,7 @@ def command(address: str, files: tuple[Path, ...], timeout: float, **tls: Path |
     # Every `--help` imports this module, and Twisted is slow to import.
     from twisted.internet import task
 
-    from gateway.server.network.mllp_client import Client, ExchangeFailed
+    from gateway.server.network.mllp_client import Client, ExchangeFailed, Manners, Request
 
     try:
         scheme, _, rest = address.rpartition("://")
@@ -53,19 +55,25 @@ def command(address: str, files: tuple[Path, ...], timeout: float, **tls: Path |
         raise click.UsageError(str(error)) from None
     report = Report()
 
+    def judge(file: str, position: str, reply: Reply | None) -> None:
+        if reply is None:
+            cause = "the connection broke, and the receiver may not have read it"
+            report.add(file, [Finding("error", "not-sent", position, cause)])
+        elif reply.is_negative:
+            report.add(file, [Finding("error", "rejected", position, f"the reply is {reply.code}")])
+
     async def send_all(reactor: Any) -> None:
-        client = Client(reactor, peer, context, timeout, any_reply=True)
+        manners = Manners(timeout, expects="reply", on_reply=lambda reply, _: _print(reply.data))
+        client = Client(reactor, peer, context, manners)
         for each, message in _messages(inputs(files), report):
+            own = partial(judge, each.label, message.position)
+            request = Request(message.data, message.control_id, message.wants_reply, own)
             try:
-                reply = await client.exchange(message.data, message.control_id, message.wants_reply)
+                if reply := await client.exchange(request):
+                    own(reply)
             except ExchangeFailed as error:
                 report.add(each.label, [Finding("error", "not-sent", message.position, str(error))])
                 break
-            if reply is not None:
-                _print(reply.data)
-                if reply.is_negative:
-                    cause = f"the reply is {reply.code}"
-                    report.add(each.label, [Finding("error", "rejected", message.position, cause)])
         await client.close()
         report.exit()
 

@@ -23,6 +23,7 @@ from hl7db.versions import nearest
 
 _MAX_ERRORS = 10
 _MAX_REASON = 250
+_LENGTH_OF_MSA_3 = 80
 _TABLE_0357 = {
     "100": "Segment sequence error",
     "101": "Required field missing",
@@ -75,11 +76,21 @@ def acknowledgement(
     ]
     segments = [msh, ["MSA", code, field(10)]]
     if errors:
+        first, errors = errors[0], errors[:_MAX_ERRORS]
+        reason = f"{first.location}: {first.message}"
+        is_long = len(_text(reason, delimiters)) > _LENGTH_OF_MSA_3
+        if is_long:
+            place = _PLACE.search(first.location)
+            reason = f"{place[0]}: {first.message}" if place else first.message
         # 2.7 withdrew MSA-3, and HAPI refuses an answer that has it.
         if version < "2.7":
-            segments[1].append(_text(f"{errors[0].location}: {errors[0].message}", delimiters))
-        as_segments = _modern_errors if version >= "2.5" else _errors
-        segments += as_segments(errors[:_MAX_ERRORS], delimiters)
+            segments[1].append(_text(reason, delimiters, _LENGTH_OF_MSA_3))
+        is_modern = version >= "2.5"
+        segments += (
+            _modern_errors(errors, delimiters)
+            if is_modern
+            else _errors(errors, delimiters, is_long)
+        )
     lines = [_FRAME_BYTES.sub(" ", _joined(delimiters.field, *segment)) for segment in segments]
     ack = Message(lines, delimiters, header.encoding)
     ack.codec = "utf-8" if header.arrived_in in charsets.WIDE else header.arrived_in
@@ -110,11 +121,18 @@ def answering(header: Message, settings: Settings) -> Settings:
     return settings._replace(strict=False, doctype=settings.doctype and header.has_doctype)
 
 
-def _errors(errors: Sequence[Finding], delimiters: Delimiters) -> list[list[str]]:
-    """Up to version 2.4, one ERR holds every error in its first field."""
+def _errors(errors: Sequence[Finding], delimiters: Delimiters, says_why: bool) -> list[list[str]]:
+    """Up to version 2.4, one ERR holds every error in its first field.
+
+    A reason that is too long for MSA-3 is the alternate text of the first one's code.
+    """
+    codes = [_condition(error, delimiters.subcomponent) for error in errors]
+    if says_why:
+        reason = _text(f"{errors[0].location}: {errors[0].message}", delimiters)
+        codes[0] = _joined(delimiters.subcomponent, codes[0], "", reason)
     repeats = (
-        _joined(delimiters.component, *_place(error), _condition(error, delimiters.subcomponent))
-        for error in errors
+        _joined(delimiters.component, *_place(error), code)
+        for error, code in zip(errors, codes, strict=True)
     )
     return [["ERR", _joined(delimiters.repeat, *repeats)]]
 
@@ -146,7 +164,10 @@ def _joined(separator: str, *parts: str) -> str:
     )
 
 
-def _text(text: str, delimiters: Delimiters) -> str:
+def _text(text: str, delimiters: Delimiters, limit: int = _MAX_REASON) -> str:
     """Our own words as a value. ASCII fits whatever character set the sender has."""
-    text = ascii(text[:_MAX_REASON].replace("\\", "/"))[1:-1].replace("\\'", "'")
-    return escaped(text, delimiters)
+    text = re.sub("[^ -~]", "?", text)[: limit + 1]
+    # Half of a piece of advice could mislead, so it is left out whole.
+    while len(value := escaped(text, delimiters)) > limit:
+        text = text.rpartition("; ")[0] or f"{text.removesuffix(' ...').rpartition(' ')[0]} ..."
+    return value

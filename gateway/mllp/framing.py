@@ -38,6 +38,11 @@ def frame_in_pieces(data: bytes, size: int) -> Iterator[bytes]:
         yield b"".join((START * (not start), data[start : start + size], (END + b"\r") * is_last))
 
 
+def is_commit(data: bytes) -> bool:
+    """Whether it is a block by which MLLP release 2 confirms or refuses a frame."""
+    return len(data) < 4 and data.strip() in (b"\x06", b"\x15")
+
+
 def fits_in_frame(data: bytes) -> bool:
     if END not in data and START not in data:
         return True
@@ -53,6 +58,12 @@ class FrameReader:
         self.is_inside = False
         self.is_in_doubt = False
         """The last byte was a 1C that may end the frame."""
+        self.forget_skipped()
+
+    def forget_skipped(self) -> None:
+        self.skipped = 0
+        """How many bytes lay between frames, apart from gaps that were only line ends."""
+        self.skipped_start = b""
 
     def feed(self, data: bytes) -> list[Frame]:
         if self.is_in_doubt:
@@ -61,7 +72,8 @@ class FrameReader:
         start = 0
         while start < len(data):
             if not self.is_inside:
-                start = data.find(START, start) + 1
+                gap, start = start, data.find(START, start) + 1
+                self._skip(data[gap : start - 1 if start else None])
                 if not start:
                     break
                 self.is_inside = True
@@ -90,6 +102,12 @@ class FrameReader:
                 return end
             end = data.find(END, end + 1)
         return len(data)
+
+    def _skip(self, gap: bytes) -> None:
+        if gap.strip(b"\r\n\0 "):
+            gap = gap.lstrip(b"\r\n")
+            self.skipped += len(gap)
+            self.skipped_start += gap[: HEAD_SIZE - len(self.skipped_start)]
 
     def _keep(self, piece: bytes) -> None:
         if self._size <= self._max_size:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gateway.codec import BOUNDARIES, Input, Refusal, Settings, charsets, unpacked, xml_documents
 from gateway.mllp.framing import fits_in_frame
 from gateway.mllp.header import salvage_header
-from gateway.mllp.policy import Verdict, code_for
+from gateway.mllp.policy import wants_reply
 from gateway.mllp.reply import control_id
 
 
@@ -25,8 +25,7 @@ def outgoing(chunks: Iterator[bytes], settings: Settings) -> Iterator[Outgoing]:
         if not fits_in_frame(data):
             raise Refusal("unwritable", position, "holds the bytes that end an MLLP frame")
         header = salvage_header(data, settings)
-        wants_reply = code_for(header, Verdict.ACCEPTED) is not None
-        yield Outgoing(position, data, control_id(header), wants_reply)
+        yield Outgoing(position, data, control_id(header), wants_reply(header))
 
 
 def _payloads(content: Input, settings: Settings) -> Iterator[bytes]:

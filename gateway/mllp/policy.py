@@ -41,3 +41,8 @@ def code_for(header: Message, verdict: Verdict, always_original: bool = False) -
     if always_original or not (accept or application) or (application and application[failed]):
         return application_code
     return None
+
+
+def wants_reply(header: Message) -> bool:
+    """Whether a receiver that takes the message owes an answer."""
+    return code_for(header, Verdict.ACCEPTED) is not None

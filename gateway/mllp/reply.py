@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from gateway.codec import Input, Message, Refusal, Settings, plain_text
+from gateway.mllp.framing import is_commit
 from gateway.mllp.policy import NEGATIVE, POSITIVE
 
 
@@ -12,6 +13,12 @@ class Reply(NamedTuple):
     """MSA-1, or empty if the reply cannot be read or has no MSA."""
     control_id: str = ""
     """MSA-2."""
+    is_acknowledgement: bool = False
+    """It is an ACK, and not a query's answer or a translation."""
+
+    @property
+    def is_commit(self) -> bool:
+        return is_commit(self.data)
 
     @property
     def is_positive(self) -> bool:
@@ -35,5 +42,6 @@ def read_reply(data: bytes) -> Reply:
         return Reply(data)
     for index in message.indexes("MSA"):
         _, code, answered, *_ = *message.fields(index), "", ""
-        return Reply(data, code.strip().upper(), plain_text(answered, message).strip())
+        is_ack = message.message_type[0].upper() == "ACK"
+        return Reply(data, code.strip().upper(), plain_text(answered, message).strip(), is_ack)
     return Reply(data)

@@ -67,9 +67,11 @@ class RouteConfig(_Table, frozen=True):
 
     connection: Literal["keep", "per-message"] = "keep"
     reply_timeout: Seconds = 30
+    objection_timeout: Seconds = 1
     backoff: Seconds = 1
     max_backoff: Seconds = 60
     rejection_retries: Annotated[int, Meta(ge=0)] = 3
+    timeout_retries: Annotated[int, Meta(ge=0)] | None = None
     on_rejection: Literal["hold", "dead-letter"] = "hold"
 
     allow: tuple[str, ...] | None = None
@@ -105,6 +107,10 @@ class Config(Struct, frozen=True):
     routes: tuple[RouteConfig, ...]
     store: StoreConfig
     admin: AdminConfig | None
+
+    @property
+    def queues(self) -> list[str]:
+        return [route.name for route in self.routes if route.mode == "forward"]
 
     def database(self) -> Database:
         """A connection to the store, not yet opened."""

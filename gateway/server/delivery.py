@@ -8,6 +8,8 @@ import time
 from functools import partial
 from typing import Any
 
+from gateway.mllp.header import salvage_header
+from gateway.mllp.policy import wants_reply
 from gateway.server import metrics
 from gateway.server.config import RouteConfig
 from gateway.server.destinations.interface import Outbound, Receipt
@@ -16,9 +18,9 @@ from gateway.server.processes.large_frames import whole_translation
 from gateway.server.processes.store import StoreProcess
 from gateway.server.route import Route
 from gateway.server.sleep import Sleep
-from gateway.store import StoreError, queue
+from gateway.store import StoreError, outbox
 from gateway.store.database import Access
-from gateway.store.queue import Attempt, Head
+from gateway.store.outbox import Attempt, Head, Identity
 from gateway.store.schema import State
 
 POLL_SECONDS = 0.5
@@ -29,11 +31,24 @@ def backoff(config: RouteConfig, tries: int) -> float:
     return float(min(config.backoff * 2 ** min(tries, 40), max(config.max_backoff, config.backoff)))
 
 
+def state_after(config: RouteConfig, head: Head, receipt: Receipt) -> State:
+    if receipt.outcome == "delivered":
+        return "delivered"
+    limit = config.timeout_retries
+    is_given_up = (
+        head.rejections >= config.rejection_retries
+        if receipt.outcome == "rejected"
+        else receipt.is_unanswered and limit is not None and head.timeouts >= limit
+    )
+    return "queued" if not is_given_up else "held" if config.on_rejection == "hold" else "dead"
+
+
 class Delivery:
     def __init__(self, reactor: Any, route: Route, store: StoreProcess) -> None:
         self._route, self._config, self._store = route, route.config, store
         self._sleep = Sleep(reactor)
         self._is_stopping = self._is_backing_off = self._leads = False
+        self._revoked: list[Attempt] = []
         metrics.LEADS.labels(route.name).set(0)
         assert route.destination is not None
         self._destination = route.destination
@@ -48,29 +63,42 @@ class Delivery:
         self._sleep.interrupt()
 
     async def run(self) -> None:
-        attempt: Attempt | None = None
+        unrecorded: list[Attempt] = []
         # Whoever restarts the gateway has probably mended something, so no back-off carries over.
         now = float("inf")
-        while attempt or not self._is_stopping:
-            work = partial(queue.next_round, route=self._route.name, attempt=attempt, now=now)
-            try:
-                leads, head = await self._store.run(Access.WRITE if attempt else Access.READ, work)
-                attempt = None
-            except StoreError:
-                leads, head = False, None
-            self._take_role(leads)
-            if self._is_stopping:
-                break
+        while not self._is_stopping:
+            head = await self._round(unrecorded, now)
             self._is_backing_off = isinstance(head, float)
+            if self._revoked or self._is_stopping:
+                # An earlier message may be the head again.
+                continue
             if isinstance(head, Head):
-                attempt = await self._attempt(head)
-                self._report(attempt)
+                unrecorded.append(await self._attempt(head))
             else:
                 await self._sleep.wait(
                     min(head - time.time(), POLL_SECONDS) if head else POLL_SECONDS
                 )
             now = time.time()
+        if unrecorded:
+            await self._round(unrecorded, now)
+        await self._destination.close()
+        if self._revoked:
+            await self._round(unrecorded, now)
         self._take_role(leads=False)
+
+    async def _round(self, unrecorded: list[Attempt], now: float) -> Head | float | None:
+        """It empties `unrecorded`, unless the store fails."""
+        # One may have come before its delivery was noted, and must show after it.
+        unrecorded += (each._replace(at=time.time()) for each in self._revoked)
+        self._revoked = []
+        work = partial(outbox.next_round, route=self._route.name, attempts=unrecorded, now=now)
+        try:
+            leads, head = await self._store.run(Access.WRITE if unrecorded else Access.READ, work)
+            unrecorded.clear()
+        except StoreError:
+            leads, head = False, None
+        self._take_role(leads)
+        return head
 
     def _take_role(self, leads: bool) -> None:
         if leads != self._leads:
@@ -82,18 +110,22 @@ class Delivery:
             self._destination.release()
 
     async def _attempt(self, head: Head) -> Attempt:
-        outcome, reason, reply = await self._deliver(head)
-        now, config = time.time(), self._config
-        state: State = "delivered" if outcome == "delivered" else "queued"
-        if outcome == "rejected" and head.rejections >= config.rejection_retries:
-            state = "held" if config.on_rejection == "hold" else "dead"
-        due_at = now + backoff(config, head.tries) if state == "queued" else 0
-        return Attempt(head.id, now, outcome, state, reason, reply, due_at)
+        receipt = await self._deliver(head)
+        now, state = time.time(), state_after(self._config, head, receipt)
+        due_at = now + backoff(self._config, head.tries) if state == "queued" else 0
+        attempt = Attempt(head.message, now, state, *receipt, due_at=due_at)
+        self._report(attempt)
+        return attempt
 
     async def _deliver(self, head: Head) -> Receipt:
         try:
             data = await whole_translation(self._store, head)
-            message = Outbound(data, head.file_name, head.control_id, head.wants_reply)
+            # Format 2 noted what the sender expects, which may be more than the receiver owes.
+            is_owed = head.wants_reply and (
+                not head.tries or wants_reply(salvage_header(data, self._route.rules.plan.settings))
+            )
+            revoke = partial(self._revoke, head.message)
+            message = Outbound(data, head.file_name, head.control_id, is_owed, revoke)
             return await self._destination.deliver(message)
         except StoreError as error:
             return Receipt("failed", str(error))
@@ -101,16 +133,24 @@ class Delivery:
             log_fault(error, route=self._route.name)
             return Receipt("failed", "an internal error")
 
+    def _revoke(self, message: Identity, receipt: Receipt) -> None:
+        now = time.time()
+        # Later messages have gone meanwhile, so a hold would keep no order.
+        state: State = "dead" if receipt.outcome == "rejected" else "queued"
+        due_at = now + self._config.backoff
+        self._revoked.append(Attempt(message, now, state, *receipt, due_at=due_at, is_late=True))
+        self._report(self._revoked[-1])
+        self._sleep.interrupt()
+
     def _report(self, attempt: Attempt) -> None:
-        metrics.deliveries(self._route.name, attempt.outcome).inc()
-        fields = {"route": self._route.name, "id": attempt.message_id}
-        if attempt.outcome == "delivered":
-            log("info", "delivered", **fields)
+        name, outcome = self._route.name, attempt.outcome
+        metrics.deliveries(name, outcome).inc()
+        fields = {"route": name, "id": attempt.message.id}
+        if outcome != "delivered":
+            why = {"state": attempt.state, "cause": attempt.reason}
+            log("warning", f"delivery-{outcome}", **fields, **why, late=attempt.is_late)
+        elif attempt.reason:
+            metrics.UNCONFIRMED.labels(name).inc()
+            log("info", "delivered", **fields, unconfirmed=True)
         else:
-            log(
-                "warning",
-                f"delivery-{attempt.outcome}",
-                **fields,
-                state=attempt.state,
-                cause=attempt.reason,
-            )
+            log("info", "delivered", **fields)

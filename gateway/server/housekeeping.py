@@ -8,7 +8,7 @@ from typing import Any
 from gateway.server.log import log
 from gateway.server.processes.store import StoreProcess
 from gateway.server.sleep import Sleep
-from gateway.store import StoreError, queue
+from gateway.store import StoreError, batches, parts, purging, queue
 from gateway.store.database import Access
 
 _ROUND_SECONDS = 1
@@ -37,6 +37,7 @@ class Housekeeping:
                 if time.time() - purged_at > min(self._keep_seconds, _PURGE_SECONDS):
                     purged_at = time.time()
                     await self._purge()
+                await self._sweep()
                 if self._store.health.failure:
                     await self._store.run(Access.DURABLE, partial(queue.probe, size=_PROBE_BYTES))
                 # Asking also shows PostgreSQL that we live. What came back may be a new store.
@@ -46,11 +47,21 @@ class Housekeeping:
                     await self._store.run(Access.DURABLE, partial(queue.add_routes, names=missing))
             await self._sleep.wait(_ROUND_SECONDS)
 
+    async def _sweep(self) -> None:
+        """What a failure or a resend has left of a large frame."""
+        for key in await self._store.run(Access.READ, batches.abandoned):
+            while await self._store.run(Access.WRITE, partial(batches.sweep, key=key)):
+                pass
+        if await self._store.run(Access.READ, parts.has_strays):
+            await self._purge()
+
     async def _purge(self) -> None:
         """In small steps, between which messages get their commits."""
-        work = partial(queue.purge, before=time.time() - self._keep_seconds)
+        work = partial(purging.purge, before=time.time() - self._keep_seconds)
         total = 0
-        while not self._is_stopping and (count := await self._store.run(Access.WRITE, work)):
+        while not self._is_stopping:
+            if (count := await self._store.run(Access.WRITE, work)) is None:
+                break
             total += count
         if total:
             log("info", "purged", messages=total)

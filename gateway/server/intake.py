@@ -2,20 +2,32 @@
 
 import hashlib
 import re
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from gateway import pipeline
-from gateway.codec import SUFFIXES, Finding, Message, Refusal, charsets, plain_text, too_large
+from gateway.codec import (
+    MEGABYTE,
+    SUFFIXES,
+    Finding,
+    Message,
+    Refusal,
+    charsets,
+    is_gzip,
+    plain_text,
+    too_large,
+)
 from gateway.mllp.ack import acknowledgement
 from gateway.mllp.framing import Frame, fits_in_frame
 from gateway.mllp.header import salvage_header
-from gateway.mllp.policy import Verdict, code_for
+from gateway.mllp.policy import Verdict, code_for, wants_reply
 from gateway.mllp.reply import control_id
 from gateway.pipeline import MessageResult, Plan
 from gateway.store.queue import Entry
 
 _NOT_FOR_US = ("not-hl7", "not-well-formed", "too-large", "unknown-structure", "abandoned-frame")
 _MOST_FINDINGS = 1000
+_GROWTH_OF_XML = 8
 _CODE = re.compile("[A-Z0-9]{3}")
 _ENDS_A_FRAME = Finding(
     "error", "unwritable", "frame", "the translation holds the bytes that end a frame"
@@ -30,8 +42,11 @@ class Rules(NamedTuple):
 
 
 class Intake(NamedTuple):
-    header: Message
-    """The MSH alone, which is all that an acknowledgement needs."""
+    headers: list[Message]
+    """The MSH alone, which is all that an acknowledgement needs.
+
+    A batch has that of the first message to ask for each kind of acknowledgement.
+    """
     errors: list[Finding]
     entries: list[Entry]
     """The first stands for the frame. Its original is left to the caller, who has the bytes."""
@@ -56,7 +71,8 @@ def take_in(frame: Frame, rules: Rules) -> Intake:
         reading.read(frame.data)
     except Refusal as refusal:
         reading.findings.append(refusal.finding)
-    header = reading.header or salvage_header(frame.data, rules.plan.settings)
+    headers = [*reading.headers.values()] or [salvage_header(frame.data, rules.plan.settings)]
+    header = headers[0]
     findings = reading.findings
     if findings and (errors := [finding for finding in findings if finding.severity == "error"]):
         others = [finding for finding in findings if finding.severity != "error"]
@@ -64,47 +80,54 @@ def take_in(frame: Frame, rules: Rules) -> Intake:
         refused = first._replace(
             state="refused", translation=b"", findings=(errors + others)[:_MOST_FINDINGS]
         )
-        return Intake(header, errors[:_MOST_FINDINGS], [refused])
+        return Intake(headers, errors[:_MOST_FINDINGS], [refused])
     if rules.mode != "forward":
-        return Intake(header, [], reading.entries)
+        return Intake(headers, [], reading.entries)
     digest = hashlib.sha256(f"{rules.route}\0".encode())
     digest.update(frame.data)
-    return Intake(header, [], reading.entries, digest.digest()[:20])
+    return Intake(headers, [], reading.entries, digest.digest()[:20])
 
 
-def answer(header: Message, verdict: Verdict, errors: list[Finding], rules: Rules) -> bytes | None:
-    # Who waits for a translation or a query's answer must hear that none comes.
-    code = code_for(header, verdict, rules.always_original)
-    if code is None and rules.mode == "reply":
-        code = verdict.value[0]
-    return acknowledgement(header, code, errors, rules.plan.settings) if code else None
+def answer(
+    headers: list[Message], verdict: Verdict, errors: list[Finding], rules: Rules
+) -> bytes | None:
+    for header in headers:
+        if code := code_for(header, verdict, rules.always_original):
+            return acknowledgement(header, code, errors, rules.plan.settings)
+    # Who waits for a translation must hear that none comes.
+    if rules.mode == "reply":
+        return acknowledgement(headers[0], verdict.value[0], errors, rules.plan.settings)
+    return None
 
 
 class _Reading:
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
-        self.header: Message | None = None
+        self.headers: dict[tuple[str | None, ...], Message] = {}
         self.findings: list[Finding] = []
         self.entries: list[Entry] = []
 
     def read(self, data: bytes) -> None:
         pieces, is_alone = [], True
-        for result in pipeline.as_one_document(pipeline.run(data, self._rules.plan)):
+        for result in pipeline.as_one_document(_in_proportion(data, self._rules.plan)):
             if not fits_in_frame(result.data):
                 result = result._replace(own_findings=[_ENDS_A_FRAME])
             self.findings += result.findings
             pieces.append(result.data)
             is_alone = result.is_alone
             if result.message and result.name == "MSH":
-                self.header = self.header or result.message.header_only()
+                asks = () if is_alone else tuple(code_for(result.message, each) for each in Verdict)
+                if asks not in self.headers:
+                    self.headers[asks] = result.message.header_only()
                 self.entries.append(_entry(result.message, result, self._rules))
         if not is_alone:
             self._add_batch(pieces)
 
     def _add_batch(self, pieces: list[bytes]) -> None:
         frame = Entry("batch", b"", message_type="batch", findings=self.findings[:_MOST_FINDINGS])
-        if self.header is not None:
-            frame = frame._replace(control_id=control_id(self.header))
+        if self.entries:
+            wanted = any(entry.wants_reply for entry in self.entries)
+            frame = frame._replace(control_id=self.entries[0].control_id, wants_reply=wanted)
         if self._rules.mode != "forward":
             frame = frame._replace(translation=b"".join(pieces))
         else:
@@ -114,6 +137,22 @@ class _Reading:
                 for each in self.findings
             ]
         self.entries.insert(0, frame)
+
+
+def _in_proportion(data: bytes, plan: Plan) -> Iterator[MessageResult]:
+    """An element such as <ZZZ.99999> stands for that many separators."""
+    limit = (2 + _GROWTH_OF_XML * len(data) // MEGABYTE) * MEGABYTE
+    if limit >= plan.settings.max_size or data[:3] == b"MSH" or is_gzip(data):
+        yield from pipeline.run(data, plan)
+        return
+    left, over = limit, too_large("", limit).finding.message
+    bounded = plan._replace(settings=plan.settings._replace(max_size=limit))
+    for result in pipeline.run(data, bounded):
+        left -= sum(map(len, result.message.lines)) if result.message else 0
+        if left < 0 or any(each.message == over for each in result.own_findings):
+            cause = f"its positions would make a message of over {limit // MEGABYTE} MB"
+            raise Refusal("too-large", "frame", cause)
+        yield result
 
 
 def _entry(message: Message, result: MessageResult, rules: Rules) -> Entry:
@@ -129,7 +168,7 @@ def _entry(message: Message, result: MessageResult, rules: Rules) -> Entry:
         "^".join(filter(_CODE.fullmatch, message.message_type[:2])),
         control_id(message),
         _patient_ids(message) if is_stored else (),
-        code_for(message, Verdict.ACCEPTED, rules.always_original) is not None,
+        wants_reply(message),
         findings,
     )
 

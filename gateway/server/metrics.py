@@ -18,6 +18,7 @@ def _gauge(name: str, meaning: str, *labels: str) -> Gauge:
 
 FRAMES = _counter("frames", "Frames received, by what became of them.", "outcome")
 DELIVERIES = _counter("deliveries", "Delivery attempts, by outcome.", "outcome")
+UNCONFIRMED = _counter("unconfirmed_deliveries", "Deliveries that no acknowledgement confirmed.")
 TURNED_AWAY = _counter("connections_turned_away", "Connections closed at once.", "reason")
 CONNECTIONS = _gauge("connections", "Open connections from senders.", "route")
 QUEUE_DEPTH = _gauge("queue_depth", "Messages that wait for delivery.", "route")
@@ -38,3 +39,18 @@ ANSWER_SECONDS = Histogram(
 frames = cache(FRAMES.labels)
 deliveries = cache(DELIVERIES.labels)
 answer_seconds = cache(ANSWER_SECONDS.labels)
+
+_SUCCESSES = {"forward": ("accepted", "resent"), "reply": ("translated",), "relay": ("relayed",)}
+
+
+def begin_series(route: str, mode: str) -> None:
+    """Prometheus sees no increase in a series whose first sample is 1."""
+    answer_seconds(route)
+    for outcome in (*_SUCCESSES[mode], "refused", "failed"):
+        frames(route, outcome)
+    for reason in ("not-allowed", "too-many"):
+        TURNED_AWAY.labels(route, reason)
+    if mode == "forward":
+        UNCONFIRMED.labels(route)
+        for outcome in ("delivered", "rejected", "failed"):
+            deliveries(route, outcome)

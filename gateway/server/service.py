@@ -2,6 +2,7 @@
 
 import gc
 import resource
+import signal
 import warnings
 from contextlib import suppress
 from functools import partial
@@ -10,14 +11,16 @@ from typing import Any
 
 from twisted.internet import defer
 from twisted.internet.defer import Deferred
+from twisted.internet.task import LoopingCall
 from twisted.logger import ILogObserver, globalLogBeginner
 from zope.interface import provider
 
+from gateway.server import metrics
 from gateway.server.admin import Admin
 from gateway.server.config import Config
 from gateway.server.delivery import Delivery
 from gateway.server.housekeeping import Housekeeping
-from gateway.server.log import log, log_fault
+from gateway.server.log import flush_log, log, log_fault
 from gateway.server.modes import MODES, Services
 from gateway.server.processes.store import StoreProcess
 from gateway.server.processes.worker_pool import Workers
@@ -54,6 +57,10 @@ class Gateway:
         reactor = self._reactor
         globalLogBeginner.beginLoggingTo([_observe_twisted], redirectStandardIO=False)
         _allow_many_connections()
+        # A folder that hangs then keeps no thread from another route, or from the workers.
+        reactor.suggestThreadPoolSize(len(self._routes) + 10)
+        signal.signal(signal.SIGHUP, lambda *_: reactor.callFromThread(self._reload))
+        LoopingCall(flush_log).start(0.25)
         self._workers = Workers(reactor)
         self._store = StoreProcess(reactor, self._database)
         forwarding = [route for route in self._routes if route.config.mode == "forward"]
@@ -77,11 +84,19 @@ class Gateway:
         reactor.run()
         self._store.stop()
         log("info", "stopped")
+        flush_log(patience=0.5)
+
+    def _reload(self) -> None:
+        log("warning", "signal-ignored", cause="restart the gateway to read its configuration")
 
     def _open_store(self, names: list[str]) -> None:
         self._database.claim()
         try:
-            self._store.start(partial(queue.add_routes, names=names))
+            stranded = self._store.start(partial(queue.serve_routes, names=names))
+            self.warnings += (
+                f"route {name!r} has messages waiting, but is not in this configuration"
+                for name in stranded
+            )
         except StoreAway as error:
             # After a power cut the gateway may be up before its database.
             self._store.health.failed(error)
@@ -105,6 +120,8 @@ class Gateway:
         patience = Sleep(self._reactor)
         in_flight.addCallback(lambda _: patience.interrupt())
         await patience.wait(GRACE_SECONDS)
+        if not in_flight.called:
+            log("warning", "stop-cut-short", cause=f"work was unfinished after {GRACE_SECONDS} s")
         self._workers.stop()
 
 
@@ -112,6 +129,7 @@ def _open_route(route: Route, services: Services) -> None:
     # These are loaded now, so that the first message does not wait for them.
     route.rules.plan.settings.definitions.lstgrp  # noqa: B018
     import_module("gateway.payloads.checking")
+    metrics.begin_series(route.name, route.config.mode)
     route.source.start(partial(MODES[route.config.mode], services, route))
     log("info", "listening", route=route.name, address=route.source.name, mode=route.config.mode)
 

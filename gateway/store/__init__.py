@@ -1,4 +1,4 @@
-"""The queue, in SQL. `queue` is what the server does with it; `operations`, what people do."""
+"""`queue` takes messages in, `outbox` hands them out; people use `operations`."""
 
 from pathlib import Path
 

@@ -1,6 +1,6 @@
 """The little that the queue's SQL needs from a database."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
@@ -38,6 +38,10 @@ class Database(Protocol):
     folder: Path | None
     """Where its files are, if they are on this machine."""
 
+    @property
+    def step_size(self) -> int:
+        """How many bytes one transaction should delete."""
+
     def open(self, create: bool) -> None: ...
 
     def claim(self) -> None:
@@ -57,7 +61,20 @@ class Database(Protocol):
     def exclude(self, keys: Sequence[bytes]) -> None:
         """Until this transaction ends, others that name one of these keys wait."""
 
+    def admit(self, size: int) -> None:
+        """Raise StoreError if that many new bytes would eat into the disk's reserve."""
+
+    def force_sync(self) -> None:
+        """Make this commit wait for the disk and any standby, though it has only read."""
+
+    def give_back(self) -> None:
+        """Return the room of what this transaction deleted, and leave no trace of it."""
+
     def close(self) -> None: ...
+
+
+def marks(values: Sized) -> str:
+    return ", ".join("?" * len(values))
 
 
 def insert(
@@ -65,9 +82,9 @@ def insert(
 ) -> list[tuple[Any, ...]]:
     returned = []
     for some in portions(rows):
-        marks = ", ".join([f"({', '.join('?' * len(some[0]))})"] * len(some))
+        tuples = ", ".join([f"({marks(some[0])})"] * len(some))
         values = [value for row in some for value in row]
-        returned += database.execute(f"INSERT INTO {table} VALUES {marks} {ending}", values)
+        returned += database.execute(f"INSERT INTO {table} VALUES {tuples} {ending}", values)
     return returned
 
 

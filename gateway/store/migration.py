@@ -29,7 +29,7 @@ def migrate(source: Sqlite, target: Database, actor: str, on_bytes: Callable[[in
         conflict = "ON CONFLICT (name) DO UPDATE SET paused = excluded.paused"
         insert(target, "routes", source.rows("SELECT * FROM routes"), conflict)
         insert(target, "messages", source.rows("SELECT * FROM messages ORDER BY id"))
-        for table in ("bodies", "bundles", "parts", "patients", "attempts"):
+        for table in ("bodies", "bundles", "parts", "patients", "attempts", "arriving"):
             insert(target, table, counted(source.rows(f"SELECT * FROM {table}")))
         columns = "at, actor, action, route, message_id"
         insert(

@@ -5,17 +5,21 @@ Each view of a message and each action is recorded, in the caller's transaction.
 
 import json
 import time
+from collections.abc import Collection
 from typing import NamedTuple
 
 from gateway.codec import Finding
-from gateway.store import parts, queue
+from gateway.store import parts, purging, queue
 from gateway.store.database import Database
 from gateway.store.schema import FIRST_WAITING
 from gateway.store.search import SELECT, Summary
 
 RETRIABLE = ("queued", "held", "dead", "skipped", "delivered")
 SKIPPABLE = ("queued", "held", "dead")
-_AFRESH = "state = 'queued', settled_at = NULL, due_at = 0, tries = 0, rejections = 0, reason = ''"
+_AFRESH = (
+    "state = 'queued', settled_at = NULL, due_at = 0, reason = '',"
+    " tries = 0, rejections = 0, timeouts = 0"
+)
 
 
 class Declined(NamedTuple):
@@ -59,9 +63,18 @@ class AuditRecord(NamedTuple):
     message_id: int | None
 
 
-def statuses(database: Database) -> list[RouteStatus]:
+def statuses(database: Database, served: Collection[str] | None = None) -> list[RouteStatus]:
+    """`served` are the queues that the configuration has."""
     routes = database.execute("SELECT name, paused FROM routes ORDER BY name")
-    return [_status(database, name, paused) for name, paused in routes]
+    found = [_status(database, name, paused) for name, paused in routes]
+    return [each if served is None or each.route in served else _unserved(each) for each in found]
+
+
+def _unserved(status: RouteStatus) -> RouteStatus:
+    why = "not in this configuration"
+    if not status.depth:
+        return status._replace(why=why)
+    return status._replace(state="stranded", why=f"{why}; add a route of this name to deliver them")
 
 
 def _status(database: Database, route: str, paused: bool) -> RouteStatus:
@@ -108,30 +121,19 @@ def view(
     if isinstance(summary, Declined):
         return summary
     audit(database, actor, action, summary.route, message_id)
-    [(findings, ack, *bodies)] = database.execute(
-        f"SELECT findings, ack, original_start, {parts.counted('original')},"
-        f" translation_start, {parts.counted('translation')}"
-        " FROM messages JOIN bodies ON bodies.message_id = id WHERE id = ?",
-        (message_id,),
-    )
-    original = _whole(database, message_id, "original", *bodies[:2])
-    translation = _whole(database, message_id, "translation", *bodies[2:])
+    rows = database.execute("SELECT findings, ack FROM bodies WHERE message_id = ?", (message_id,))
+    original, translation = (parts.whole(database, message_id, body) for body in parts.BODIES)
     if original is None or translation is None:
         return Declined(f"message {message_id} has just been purged")
     attempts = database.execute(
         "SELECT at, outcome, reason, reply FROM attempts WHERE message_id = ? ORDER BY at",
         (message_id,),
     )
+    [(findings, ack)] = rows
     found = [Finding(*finding) for finding in json.loads(findings)]
     return Detail(
         summary, found, ack, translation, original, [PastAttempt(*row) for row in attempts]
     )
-
-
-def _whole(
-    database: Database, message_id: int, body: parts.Body, start: bytes, count: int
-) -> bytes | None:
-    return parts.joined(start, [read(database) for read in parts.readers(message_id, body, count)])
 
 
 def retry(database: Database, actor: str, message_id: int) -> Declined | None:
@@ -154,11 +156,13 @@ def resume(database: Database, actor: str, route: str) -> Declined | None:
     return _set_paused(database, actor, route, "resume")
 
 
-def purge(database: Database, actor: str, before: float, route: str | None) -> int | Declined:
-    """One step; see `queue.purge`."""
+def purge(
+    database: Database, actor: str, before: float, route: str | None
+) -> int | Declined | None:
+    """One step; see `purging.purge`."""
     if route and route not in queue.route_names(database):
         return _no_route(database, route)
-    count = queue.purge(database, before, route)
+    count = purging.purge(database, before, route)
     if count:
         audit(database, actor, f"purge {count}", route)
     return count

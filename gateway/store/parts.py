@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Literal, NamedTuple, get_args
 
-from gateway.store.database import Database, StoreError
+from gateway.store.database import Database, StoreError, marks
 
 SIZE = 1 << 20
 Body = Literal["original", "translation"]
@@ -36,6 +36,7 @@ def cut(data: bytes, number: int) -> bytes:
 
 
 def add(database: Database, bundle: Bundle, number: int, data: bytes) -> None:
+    database.admit(len(data))
     if number == 1:
         sql = "INSERT INTO bundles (key, body, parts, begun_at) VALUES (?, ?, ?, ?)"
         database.execute(sql, (*bundle, time.time()))
@@ -52,32 +53,51 @@ def attach(database: Database, bundle: Bundle, message_id: int) -> None:
 
 
 def discard(database: Database, bundles: Iterable[Bundle]) -> None:
-    """Those that no message has."""
+    """Leave those that no message has to `sweep`."""
     for bundle in bundles:
-        database.execute("DELETE FROM bundles WHERE key = ? AND message_id IS NULL", (bundle.key,))
+        sql = "UPDATE bundles SET begun_at = 0 WHERE key = ? AND message_id IS NULL"
+        database.execute(sql, (bundle.key,))
 
 
-def sweep(database: Database) -> None:
-    """Delete what a crash left half written."""
-    database.execute(
-        "DELETE FROM bundles WHERE message_id IS NULL AND begun_at < ?",
+def has_strays(database: Database) -> bool:
+    return bool(_stray(database))
+
+
+def _stray(database: Database) -> list[tuple[bytes]]:
+    return database.execute(
+        "SELECT key FROM bundles WHERE message_id IS NULL AND begun_at < ? LIMIT 1",
         (time.time() - _SECONDS_UNTIL_ABANDONED,),
     )
 
 
-def read(database: Database, message_id: int, body: Body, number: int) -> bytes | None:
+def detach(database: Database, message_ids: Sequence[int]) -> None:
+    """Leave the parts of messages that are being deleted to `sweep`."""
+    sql = "UPDATE bundles SET message_id = NULL, begun_at = 0 WHERE message_id IN"
+    database.execute(f"{sql} ({marks(message_ids)})", message_ids)
+
+
+def sweep(database: Database) -> bool:
+    """Delete some of what was detached, or a crash left half written. Whether there was any."""
+    found = _stray(database)
+    for (key,) in found:
+        if not database.execute(
+            "DELETE FROM parts WHERE bundle = ?"
+            " AND number > (SELECT max(number) FROM parts WHERE bundle = ?) - ? RETURNING 1",
+            (key, key, max(database.step_size // SIZE, 1)),
+        ):
+            database.execute("DELETE FROM bundles WHERE key = ?", (key,))
+    return bool(found)
+
+
+def read(database: Database, key: bytes | None, number: int) -> bytes | None:
     """None if the message has been purged."""
-    rows = database.execute(
-        "SELECT data FROM parts WHERE number = ?"
-        " AND bundle = (SELECT key FROM bundles WHERE message_id = ? AND body = ?)",
-        (number, message_id, body),
-    )
+    rows = database.execute("SELECT data FROM parts WHERE bundle = ? AND number = ?", (key, number))
     return rows[0][0] if rows else None
 
 
-def readers(message_id: int, body: Body, count: int) -> list[Callable[[Database], bytes | None]]:
+def readers(key: bytes | None, count: int | None) -> list[Callable[[Database], bytes | None]]:
     """A step for each part after the start, to run in one transaction or in several."""
-    return [partial(read, message_id=message_id, body=body, number=n + 1) for n in range(count)]
+    return [partial(read, key=key, number=n + 1) for n in range(count or 0)]
 
 
 def joined(start: bytes, rest: Sequence[bytes | None]) -> bytes | None:
@@ -85,6 +105,14 @@ def joined(start: bytes, rest: Sequence[bytes | None]) -> bytes | None:
     return None if None in rest else b"".join([start, *filter(None, rest)])
 
 
-def counted(body: Body) -> str:
-    """SQL for the number of parts that follow the start, in a query of `messages`."""
-    return f"coalesce((SELECT parts FROM bundles WHERE message_id = id AND body = '{body}'), 0)"
+def whole(database: Database, message_id: int, body: Body) -> bytes | None:
+    """None if the message has been purged."""
+    rows = database.execute(
+        f"SELECT {body}_start, key, parts FROM bodies LEFT JOIN bundles"
+        " ON bundles.message_id = bodies.message_id AND body = ? WHERE bodies.message_id = ?",
+        (body, message_id),
+    )
+    if not rows:
+        return None
+    [(start, key, count)] = rows
+    return joined(start, [step(database) for step in readers(key, count)])

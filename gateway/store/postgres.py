@@ -31,11 +31,13 @@ _FOR_ALL = dict.fromkeys(
 _FOR_GATEWAYS = dict.fromkeys(
     ("idle_session_timeout", "idle_in_transaction_session_timeout", "tcp_user_timeout"),
     f"{SILENCE_SECONDS}s",
-)
+) | {"lock_timeout": f"{SILENCE_SECONDS - 1}s"}
 _OLDEST_SERVER = 14
 
 
 class Postgres:
+    step_size = 16 << 20
+
     def __init__(self, url: str) -> None:
         """Raises ValueError."""
         self._locator = Locator(url)
@@ -46,6 +48,8 @@ class Postgres:
         self._may_create = True
         self._led: set[str] = set()
         self._store_id = b""
+        self._session: tuple[Any, ...] | None = None
+        """The process and the start of the last one."""
 
     def open(self, create: bool) -> None:
         self._may_create = create
@@ -67,6 +71,16 @@ class Postgres:
         # In one order everywhere, so that two transactions never wait for each other.
         numbers = sorted(map(self._key, keys))
         self.execute("SELECT pg_advisory_xact_lock(n) FROM unnest(?::bigint[]) AS n", (numbers,))
+
+    def admit(self, size: int) -> None:
+        """The server's disk is its own to watch."""
+
+    def force_sync(self) -> None:
+        # It writes to the log alone, so it waits for no row.
+        self.execute("SELECT pg_logical_emit_message(true, 'hl7gw', '')")
+
+    def give_back(self) -> None:
+        """Autovacuum does."""
 
     @contextmanager
     def transaction(self, access: Access) -> Iterator[None]:
@@ -106,11 +120,23 @@ class Postgres:
                 return
         self.close()
         self._link = self._locator.connect()
+        self._end_last_session()
         self._set_up_session()
         self.execute(begin)
         self._find_schema()
         self.execute("COMMIT")
         self.execute(begin)
+
+    def _end_last_session(self) -> None:
+        """One that waits for a lock or a standby never notices that we have left."""
+        if self._session:
+            self.execute(
+                "SELECT pg_terminate_backend(pid) FROM pg_stat_get_activity(?::int)"
+                " WHERE backend_start = ?",
+                self._session,
+            )
+        sql = "SELECT pid, backend_start FROM pg_stat_get_activity(pg_backend_pid())"
+        [self._session] = self.execute(sql)
 
     def _set_up_session(self) -> None:
         [(version, encoding, commits)] = self.execute(
@@ -152,6 +178,8 @@ class Postgres:
         # It stops the gateways of the earlier release, which a mere look at the queue must not.
         if not self._is_gateway:
             raise StoreError(f"{self.name} has an earlier store format; `hl7gw serve` upgrades it")
+        assert self._link is not None
+        self._link.be_patient()
         self.execute("SELECT 1 FROM facts WHERE name = 'format' FOR UPDATE")
         schema.upgrade(self, _WORDS, self._format())
         self.execute("UPDATE facts SET value = ? WHERE name = 'format'", (str(schema.FORMAT),))

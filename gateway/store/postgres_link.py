@@ -19,8 +19,10 @@ _DEFAULTS = {
     "connect_timeout": "3",
     "target_session_attrs": "read-write",
 }
+# libpq gives no code for a failure to connect, only the server's words in the server's language.
+# So all that is not known to be a wrong setting is waited for.
 _WONT_MEND_ITSELF = re.compile(
-    r"fe_sendauth|FATAL:(?! +(the database system|sorry, too many|remaining conn|terminating))"
+    'fe_sendauth|authentication failed|pg_hba.conf|" does not exist|permission denied for database'
 )
 
 
@@ -39,6 +41,10 @@ class Link(psycopg.Connection[tuple[Any, ...]]):
         self._patience += size / _BYTES_A_SECOND
         cursor = self.execute(sql.replace("?", "%s"), parameters, binary=True)
         return cursor.fetchall() if cursor.rownumber is not None else []
+
+    def be_patient(self) -> None:
+        """For the rest of this transaction, which goes through a whole table."""
+        self._patience = 3600
 
     def wait(self, gen: Any, *arguments: Any, **options: Any) -> Any:
         """A frozen server keeps its TCP connections alive, so keep-alives would not notice it."""

@@ -1,21 +1,20 @@
-"""What the server does with the store. Each function runs inside its caller's transaction."""
+"""Taking messages into the store. Each function runs inside its caller's transaction."""
 
 import json
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from gateway.codec import Finding
 from gateway.store import parts
-from gateway.store.database import Database, insert, portions
-from gateway.store.schema import FIRST_WAITING, STILL_WAITING, State
+from gateway.store.database import Database, insert, marks, portions
+from gateway.store.schema import FIRST_WAITING, State
 
-_PURGE_ROWS = 500
-_PURGE_BYTES = 16 << 20
 _LONGEST_LABEL = 200
 _MOST_PATIENTS = 100
+# Only an unconfirmed delivery has a reason.
+_HAS_NOT_ARRIVED = "state IN ('dead', 'skipped') OR (state = 'delivered' AND reason <> '')"
 
 
 class Entry(NamedTuple):
@@ -45,35 +44,17 @@ class Arrival(NamedTuple):
     ack: bytes | None
     entries: Sequence[Entry]
     resend_window: float = 0
+    batch: bytes | None = None
+    """A key that the rows of a batch share."""
+
+    @property
+    def size(self) -> int:
+        return sum([len(each.original) + len(each.translation) for each in self.entries])
 
 
 class Stored(NamedTuple):
     id: int
     is_resend: bool
-
-
-class Head(NamedTuple):
-    """The message whose turn it is."""
-
-    id: int
-    file_name: str
-    control_id: str
-    wants_reply: bool
-    tries: int
-    rejections: int
-    translation: bytes
-    parts: int
-    """How many more of the translation are to be read."""
-
-
-class Attempt(NamedTuple):
-    message_id: int
-    at: float
-    outcome: Literal["delivered", "rejected", "failed"]
-    state: State
-    reason: str = ""
-    reply: bytes | None = None
-    due_at: float = 0
 
 
 def label(text: str) -> str:
@@ -84,6 +65,18 @@ def label(text: str) -> str:
 def add_routes(database: Database, names: Iterable[str]) -> None:
     # In one order, so that gateways that start together never wait for each other.
     insert(database, "routes (name)", [(name,) for name in sorted(names)], "ON CONFLICT DO NOTHING")
+
+
+def serve_routes(database: Database, names: Sequence[str]) -> list[str]:
+    """Add these. Returns the others that have messages waiting."""
+    add_routes(database, names)
+    if database.folder:
+        # A file has one gateway, so whoever was writing a batch has gone.
+        database.execute("UPDATE arriving SET due_at = 0")
+    others = (name for name in route_names(database) if name not in names)
+    return [
+        name for name in others if database.execute(f"SELECT {FIRST_WAITING}", [name] * 2)[0][0]
+    ]
 
 
 @dataclass(slots=True)
@@ -111,39 +104,54 @@ def store(database: Database, arrivals: Sequence[Arrival]) -> list[Stored]:
         rows += (arrival, first, arrival.digest), *((arrival, each, None) for each in others)
         if arrival.digest:
             latest[arrival.digest] = frame
-    ids = _insert_messages(database, rows)
+    ids = insert_messages(database, rows)
     for row, frame in frames_by_row.items():
         frame.id = ids[row]
     return [Stored(frame.id, is_resend) for frame, is_resend in outcomes]
 
 
+def original_of(database: Database, arrival: Arrival) -> int | None:
+    """The id of the frame of which this one is a resend."""
+    if not (arrival.digest and arrival.resend_window):
+        return None
+    frame = _last_seen(database, [arrival.digest]).get(arrival.digest)
+    return frame.id if frame and frame.at > arrival.at - arrival.resend_window else None
+
+
 def _last_seen(database: Database, digests: list[bytes]) -> dict[bytes | None, _Frame]:
+    """Sending a message again is how a sender repairs one that has not arrived."""
     database.exclude(digests)
-    return {
+    found: dict[bytes | None, _Frame] = {
         bytes(digest): _Frame(at, message_id)
         for some in portions((digest,) for digest in digests)
         for digest, message_id, at in database.execute(
-            "SELECT digest, max(id), max(received_at) FROM messages"
-            f" WHERE digest IN ({', '.join('?' * len(some))}) GROUP BY digest",
+            "SELECT digest, max(id), max(received_at) FROM messages AS frame"
+            f" WHERE digest IN ({marks(some)}) AND NOT ({_HAS_NOT_ARRIVED}) AND (batch IS NULL OR"
+            " (SELECT count(*) FROM messages WHERE batch = frame.batch"
+            f" AND ({_HAS_NOT_ARRIVED}) IS TRUE) = 0) GROUP BY digest",
             [digest for (digest,) in some],
         )
     }
+    if found:
+        # The first one's commit may have reached neither the disk nor the standby.
+        database.force_sync()
+    return found
 
 
-def _insert_messages(
+def insert_messages(
     database: Database, rows: list[tuple[Arrival, Entry, bytes | None]]
 ) -> list[int]:
     messages = [
         (
             *(route, entry.state, at, None if entry.state == "queued" else at, peer, digest),
             *(label(entry.message_type), label(entry.control_id)),
-            *(entry.suffix, int(entry.wants_reply), _reason(entry)),
+            *(entry.suffix, int(entry.wants_reply), _reason(entry), batch),
         )
-        for (route, peer, at, *_), entry, digest in rows
+        for (route, peer, at, *_, batch), entry, digest in rows
     ]
     columns = (
         "messages (route, state, received_at, settled_at, peer, digest,"
-        " message_type, control_id, suffix, wants_reply, reason)"
+        " message_type, control_id, suffix, wants_reply, reason, batch)"
     )
     ids = sorted(each for (each,) in insert(database, columns, messages, "RETURNING id"))
     bodies, patients = [], []
@@ -167,89 +175,13 @@ def _reason(entry: Entry) -> str:
     return label(f"{entry.findings[0].location}: {entry.findings[0].message}")
 
 
-def head(database: Database, route: str, now: float) -> Head | float | None:
-    """The message to deliver now; else when it is due; else None, if time alone will not help."""
-    # The body is read only if it is due, since a waiting route is asked twice a second.
-    rows = database.execute(
-        "SELECT id, due_at, suffix, control_id, wants_reply, tries, rejections,"
-        " (SELECT value FROM facts WHERE name = 'born'),"
-        " CASE WHEN due_at <= ? THEN (SELECT translation_start FROM bodies WHERE message_id = id)"
-        f" END, {parts.counted('translation')}"
-        f" FROM messages WHERE id = {FIRST_WAITING} AND state <> 'held'"
-        " AND NOT EXISTS (SELECT 1 FROM routes WHERE name = ? AND paused = 1)",
-        (now, route, route, route),
-    )
-    if not rows:
-        return None
-    [(message_id, due_at, suffix, control_id, wants_reply, tries, rejections, born, *body)] = rows
-    if body[0] is None:
-        return float(due_at)
-    name = f"{born}-{message_id:012}{suffix}"
-    return Head(message_id, name, control_id, bool(wants_reply), tries, rejections, *body)
-
-
-def record(database: Database, route: str, attempt: Attempt) -> None:
-    if not database.leads(route):
-        return
-    message_id, at, outcome, state, reason, reply, due_at = attempt
-    # If the message was skipped meanwhile that stands, unless it did arrive.
-    database.execute(
-        "UPDATE messages SET state = ?, settled_at = ?, tries = tries + 1,"
-        " rejections = rejections + ?, due_at = ?, reason = ?"
-        f" WHERE id = ?{'' if state == 'delivered' else f' AND {STILL_WAITING}'}",
-        (
-            *(state, at if state in ("delivered", "dead") else None),
-            *(int(outcome == "rejected"), due_at, reason, message_id),
-        ),
-    )
-    database.execute(
-        "INSERT INTO attempts SELECT id, ?, ?, ?, ? FROM messages WHERE id = ?",
-        (at, outcome, reason, reply, message_id),
-    )
-
-
-def next_round(
-    database: Database, route: str, attempt: Attempt | None, now: float
-) -> tuple[bool, Head | float | None]:
-    """Record the last attempt. Returns whether this gateway leads the route, and its head."""
-    if not database.leads(route):
-        return False, None
-    if attempt is not None:
-        record(database, route, attempt)
-    return True, head(database, route, now)
-
-
 def route_names(database: Database) -> list[str]:
     return [name for (name,) in database.execute("SELECT name FROM routes ORDER BY name")]
 
 
-def purge(database: Database, before: float, route: str | None = None) -> int:
-    """Delete some messages that were settled before then; few enough that nobody waits long.
-
-    Dead letters stay.
-    """
-    database.exclude([b"purge"])
-    parts.sweep(database)
-    is_old = "settled_at < ? AND state <> 'dead'"
-    for name in [route] if route else route_names(database):
-        rows = database.execute(
-            "SELECT id, (SELECT length(original_start) + length(translation_start) FROM bodies"
-            f" WHERE message_id = id), {' + '.join(map(parts.counted, parts.BODIES))}"
-            " FROM messages WHERE route = ? AND received_at < ?"
-            f" AND {is_old} LIMIT {_PURGE_ROWS}",
-            (name, before, before),
-        )
-        sizes_before = accumulate((size + count * parts.SIZE for _, size, count in rows), initial=0)
-        ids = [row[0] for row, size in zip(rows, sizes_before, strict=False) if size < _PURGE_BYTES]
-        if ids:
-            # One of them may have been retried meanwhile.
-            sql = f"DELETE FROM messages WHERE id IN ({', '.join('?' * len(ids))}) AND {is_old}"
-            return len(database.execute(f"{sql} RETURNING id", (*ids, before)))
-    return 0
-
-
 def probe(database: Database, size: int) -> None:
     """Write `size` bytes that nobody needs, to learn whether writing works."""
+    database.admit(size)
     database.execute(
         "UPDATE facts SET value = ? WHERE name = 'probe'", (os.urandom(size // 2).hex(),)
     )

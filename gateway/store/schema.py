@@ -93,7 +93,17 @@ CREATE TABLE parts (
     PRIMARY KEY (bundle, number)
 )
 """
-_STEPS = (_FORMAT_1, _FORMAT_2)
+_FORMAT_3 = """
+ALTER TABLE messages ADD COLUMN timeouts INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE messages ADD COLUMN batch {bytes};
+CREATE INDEX messages_batch ON messages (batch) WHERE batch IS NOT NULL;
+CREATE TABLE arriving (
+    batch {bytes} PRIMARY KEY,
+    entries INTEGER NOT NULL,
+    due_at DOUBLE PRECISION NOT NULL
+)
+"""
+_STEPS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
 FORMAT = len(_STEPS)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, chain
 from typing import NamedTuple
 
-from gateway.store.database import Database
+from gateway.store.database import Database, marks
 from gateway.store.queue import label
 from gateway.store.schema import State
 
@@ -76,7 +76,7 @@ def search(database: Database, query: Query, limit: int) -> list[Summary]:
         return sorted(found, key=lambda row: (row.received_at, row.id), reverse=True)[:limit]
     for name, values in zip(Query._fields, zip(*kinds, strict=True), strict=False):
         if getattr(query, name):
-            filters[f"{name} || '' IN ({', '.join('?' * len({*values}))})"] = (*{*values},)
+            filters[f"{name} || '' IN ({marks({*values})})"] = (*{*values},)
     is_control_id = "WHERE control_id = ?"
     if control_id and (not patient_id or _count(database, is_control_id, [control_id]) < _RARE):
         return newest(is_control_id, "received_at", control_id)

@@ -10,7 +10,7 @@ from tests.support.postgres import PostgresServer
 def test_every_acknowledged_message_arrives_in_order(tmp_path):
     figures = Run(tmp_path, seed=1, kills=10, messages=2000).go()
     assert (figures["lost"], figures["damaged"], figures["out_of_order"]) == (0, 0, 0)
-    assert min(figures["drop"], figures["reject"], figures["dawdle"]) > 0
+    assert min(figures["drop"], figures["reject"], figures["reject late"], figures["dawdle"]) > 0
 
 
 @pytest.mark.slow

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 from gateway.codec.findings import Finding
-from gateway.store import StoreError, database_at, operations, queue, schema, search
+from gateway.store import StoreError, database_at, operations, outbox, queue, schema, search
 from gateway.store.database import Access
 from gateway.store.search import Query
-from tests.support.store import arrival, delivered, gateway_on, run
+from tests.support.store import arrival, delivered, gateway_on, purged, run
 
 
 def test_bytes_and_text_come_back_as_they_went(store):
@@ -24,7 +24,7 @@ def test_bytes_and_text_come_back_as_they_went(store):
     detail = run(store, operations.view, "me", stored.id)
     assert detail[1:5] == ([finding], b"\0", data[::-1], data)
     assert run(store, search.search, Query(control_id=text, patient_id=text), 5) == [detail.summary]
-    assert run(store, queue.head, "lab", time.time()).translation == data[::-1]
+    assert run(store, outbox.head, "lab", time.time()).translation == data[::-1]
 
 
 def test_a_large_group_keeps_its_order_and_finds_its_own_resends(store):
@@ -61,15 +61,19 @@ def test_a_failed_transaction_leaves_nothing(store):
 def test_waiting_holding_pausing_and_skipping(store):
     first, second = (each.id for each in run(store, queue.store, [arrival("A"), arrival("B")]))
 
-    def state():
-        return run(store, operations.statuses)[0][1:3], run(store, queue.head, "lab", 100)
+    def record(*attempt, **more):
+        own = run(store, outbox.head, "lab", 999).message
+        run(store, outbox.record, "lab", outbox.Attempt(own, *attempt, **more))
 
-    run(store, queue.record, "lab", queue.Attempt(first, 1, "failed", "queued", "down", None, 200))
+    def state():
+        return run(store, operations.statuses)[0][1:3], run(store, outbox.head, "lab", 100)
+
+    record(1, "queued", "failed", "down", due_at=200)
     assert state() == (("retrying", 2), 200)
-    run(store, queue.record, "lab", queue.Attempt(first, 2, "rejected", "held", "AE", b"no"))
+    record(2, "held", "rejected", "AE", b"no")
     assert state() == (("held", 2), None)
     run(store, operations.skip, "me", first)
-    assert state()[1].id == second
+    assert state()[1].message.id == second
     run(store, operations.pause, "me", "lab")
     assert state() == (("paused", 1), None)
     run(store, operations.resume, "me", "lab")
@@ -96,7 +100,7 @@ def test_purging_spares_what_waits_and_dead_letters(store):
         queue.store,
         [arrival(state, state, at=1) for state in schema.STATES[:1] + schema.STATES[2:]],
     )
-    assert run(store, queue.purge, 2) == 4
+    assert purged(store, 2) == [4]
     assert {each.state for each in run(store, search.search, Query(), 9)} == {"queued", "dead"}
     assert run(
         store,
@@ -106,9 +110,9 @@ def test_purging_spares_what_waits_and_dead_letters(store):
 
 
 def test_purging_takes_large_messages_a_few_at_a_time(store):
-    large = queue.Entry("delivered", bytes(5 << 20), bytes(5 << 20))
+    large = queue.Entry("delivered", bytes(store.step_size * 2 // 3))
     run(store, queue.store, [arrival(str(n), at=1)._replace(entries=[large]) for n in range(3)])
-    assert [run(store, queue.purge, 2) for _ in range(3)] == [2, 1, 0]
+    assert purged(store, 2) == [2, 1]
 
 
 @pytest.mark.parametrize("rare", [3, 10_000])

@@ -3,8 +3,8 @@ from functools import partial
 
 import pytest
 
-from gateway.store import StoreError, operations, parts, queue, staging
-from tests.support.store import arrival, delivered, run
+from gateway.store import StoreError, batches, operations, outbox, parts, purging, queue
+from tests.support.store import arrival, delivered, purged, run
 
 
 def begun(store, count=3, added=(1, 2, 3)):
@@ -33,10 +33,10 @@ def test_the_parts_are_the_body(size):
 
 def test_a_message_has_its_parts_from_its_own_commit_on(store):
     bundle = begun(store)
-    assert run(store, queue.head, "lab", time.time()) is None
+    assert run(store, outbox.head, "lab", time.time()) is None
     message_id = stored(store, bundle)
     run(store, parts.discard, [bundle])
-    assert run(store, queue.head, "lab", time.time())[-2:] == (b"0", 3)
+    assert run(store, outbox.head, "lab", time.time())[-3:] == (b"0", bundle.key, 3)
     assert run(store, operations.view, "me", message_id)[3:5] == (b"0123", b"pipe")
 
 
@@ -45,34 +45,52 @@ def test_no_message_is_stored_without_all_of_them(store, added):
     bundle = begun(store, added=added)
     with pytest.raises(StoreError, match="lost parts"):
         stored(store, bundle)
-    assert run(store, queue.head, "lab", time.time()) is None
+    assert run(store, outbox.head, "lab", time.time()) is None
 
 
 def test_a_purge_takes_a_message_s_parts_and_in_time_those_of_none(store, monkeypatch):
     stored(store, begun(store), "waits")
     stored(store, begun(store), "done", "delivered")
     begun(store)
-    assert (left(store), run(store, queue.purge, 2), left(store)) == (9, 1, 6)
+    assert (left(store), purged(store, 2), left(store)) == (9, [1], 6)
     later = time.time() + 3601
     monkeypatch.setattr(time, "time", lambda: later)
-    assert (run(store, queue.purge, 2), left(store)) == (0, 3)
+    assert (purged(store, 2), left(store)) == ([], 3)
 
 
-def test_a_purge_counts_the_parts_in_its_step(store):
-    for name in "AB":
-        stored(store, begun(store, 16, range(1, 17)), name, "delivered")
-    assert [run(store, queue.purge, 2) for _ in range(3)] == [1, 1, 0]
+def test_a_purge_takes_the_parts_a_few_at_a_time(store):
+    stored(store, begun(store, 40, range(1, 41)), "A", "delivered")
+    assert [run(store, purging.purge, 2) for _ in range(2)] == [1, 0]
+    assert left(store) == 40 - store.step_size // parts.SIZE
 
 
-def test_a_batch_is_not_stored_without_the_entries_that_went_ahead(store):
-    bare, entries = (
-        arrival("B")._replace(entries=()),
-        [*arrival("1").entries, *arrival("2").entries],
-    )
-    run(store, staging.gather, b"key", entries[1:])
-    with pytest.raises(StoreError, match="was replaced"):
-        run(store, staging.store, b"key", bare, 2)
-    for entry in entries:
-        run(store, staging.gather, b"key", [entry])
-    run(store, staging.store, b"key", bare, 2)
+def batch_begun(store, key):
+    own = arrival("B", "batch")._replace(batch=key)
+    run(store, batches.begin, key)
+    ids = run(store, batches.add, own, 0)
+    for done, name in enumerate("12", 1):
+        run(store, batches.add, own._replace(entries=arrival(name).entries), done)
+    return own, ids[0]
+
+
+def test_a_batch_is_delivered_from_its_last_commit_on(store):
+    own, frame = batch_begun(store, b"key")
+    assert delivered(store) == []
+    with pytest.raises(StoreError, match="lost messages"):
+        run(store, batches.finish, own, frame, 4)
+    assert run(store, batches.finish, own, frame, 3) == (frame, False)
     assert delivered(store) == ["1", "2"]
+    assert run(store, batches.finish, *batch_begun(store, b"again"), 3) == (frame, True)
+
+
+def test_a_batch_whose_writer_has_gone_is_deleted(store, monkeypatch):
+    own, frame = batch_begun(store, b"key")
+    run(store, queue.store, [arrival("later")])
+    assert run(store, batches.abandoned) == []
+    later = time.time() + 16
+    monkeypatch.setattr(time, "time", lambda: later)
+    [key] = run(store, batches.abandoned)
+    assert [run(store, batches.sweep, key) for _ in range(2)] == [True, False]
+    with pytest.raises(StoreError, match="lost messages"):
+        run(store, batches.finish, own, frame, 3)
+    assert delivered(store) == ["later"]

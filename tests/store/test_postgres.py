@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from gateway.store import StoreError, operations, queue
+from gateway.store import StoreError, operations, outbox, queue
 from gateway.store.database import Access
 from tests.support import wait_for
 from tests.support.postgres import sql
@@ -39,7 +39,8 @@ def test_one_that_has_lost_the_lock_cannot_record(url):
         [(session,)] = run(old, lambda each: each.execute("SELECT pg_backend_pid()"))
         sql(url, f"SELECT pg_terminate_backend({session})")
         wait_for(lambda: leads(new))
-        run(old, queue.record, "lab", queue.Attempt(stored.id, 1, "delivered", "delivered"))
+        head = run(old, outbox.head, "lab", 0)
+        run(old, outbox.record, "lab", outbox.Attempt(head.message, 1, "delivered", "delivered"))
         assert not leads(old)
         assert run(new, operations.view, "me", stored.id).attempts == []
         assert delivered(new) == ["A"]
@@ -89,8 +90,8 @@ def test_a_delivery_reads_a_few_rows_whatever_the_planner_believes(url, analysed
     def rows_read(database):
         counter = "SELECT sum(pg_stat_get_xact_tuples_returned(oid)) FROM pg_class WHERE relname ~ '^messages'"
         [(before,)] = database.execute(counter)
-        head = queue.head(database, "lab", time.time())
-        queue.record(database, "lab", queue.Attempt(head.id, 1, "failed", "queued"))
+        head = outbox.head(database, "lab", time.time())
+        outbox.record(database, "lab", outbox.Attempt(head.message, 1, "queued", "failed"))
         queue.store(database, [arrival(f"after {time.time()}")])
         return database.execute(counter)[0][0] - before
 

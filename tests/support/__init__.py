@@ -1,5 +1,6 @@
 """What the tests share."""
 
+import os
 import subprocess
 import sys
 import time
@@ -14,7 +15,7 @@ CASES = ROOT / "tests" / "data" / "cases"
 BENCH = ROOT / "tests" / "bench" / "messages"
 CORPUS = ROOT.parent / "shared" / "corpus"
 HL7GW = [sys.executable, "-m", "gateway"]
-PATIENCE = 300
+PATIENCE = int(os.environ.get("HL7GW_TEST_PATIENCE", 300))
 """Seconds. No test waits for it to pass: it only keeps a broken one from hanging."""
 
 needs_corpus = pytest.mark.skipif(

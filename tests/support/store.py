@@ -5,7 +5,7 @@ import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from gateway.store import database_at, queue
+from gateway.store import database_at, outbox, purging, queue
 from gateway.store.database import Access
 
 
@@ -32,13 +32,14 @@ def arrival(name, state="queued", route="lab", at=None):
 def delivered(database, route="lab"):
     """Work the queue off, and return the control ids."""
     names = []
-    while head := run(database, queue.head, route, time.time()):
-        run(
-            database,
-            queue.record,
-            route,
-            queue.Attempt(head.id, time.time(), "delivered", "delivered"),
-        )
+    while head := run(database, outbox.head, route, time.time()):
+        attempt = outbox.Attempt(head.message, time.time(), "delivered", "delivered")
+        run(database, outbox.record, route, attempt)
         names.append(head.control_id)
         assert len(names) < 10_000
     return names
+
+
+def purged(database, before):
+    """How many messages each step took, but for those that took none."""
+    return [*filter(None, iter(lambda: run(database, purging.purge, before), None))]

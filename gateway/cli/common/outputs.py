@@ -2,6 +2,7 @@
 
 import os
 import sys
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,10 +21,10 @@ class Outputs:
     def unused(self, stem: str) -> str:
         """`stem`, numbered if this run has used it already, as for a.hl7 and a.txt."""
         candidate, number = stem, 1
-        while candidate in self._taken:
+        while _as_macos_compares(candidate) in self._taken:
             number += 1
             candidate = f"{stem}~{number}"
-        self._taken.add(candidate)
+        self._taken.add(_as_macos_compares(candidate))
         return candidate
 
     @contextmanager
@@ -46,6 +47,10 @@ class Outputs:
             file.write(data)
 
 
+def _as_macos_compares(name: str) -> str:
+    return unicodedata.normalize("NFD", name).casefold()
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -56,6 +61,9 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
                 partial.chmod(path.stat().st_mode)
             yield file
             is_empty = not file.tell()
+            # Else a power cut could leave the name with nothing in it.
+            file.flush()
+            os.fsync(file.fileno())
         if not is_empty:
             partial.replace(path)
     except OSError as error:

@@ -76,8 +76,10 @@ class Console:
         return result
 
     async def _overview(self, call: Call, visitor: Visitor) -> Response:
+        served = [name for name, route in self._routes.items() if route.config.mode == "forward"]
+
         def stored(database: Database) -> list[tuple[RouteStatus, list[int]]]:
-            statuses = operations.statuses(database)
+            statuses = operations.statuses(database, served)
             return [(each, operations.arrivals(database, each.route, MINUTES)) for each in statuses]
 
         cards = {name: _Card(name, own, None, own.arrivals()) for name, own in self._routes.items()}

@@ -1,6 +1,20 @@
 """A destination takes one message at a time, and says what became of it."""
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple, Protocol
+
+
+class Receipt(NamedTuple):
+    outcome: Literal["delivered", "rejected", "failed"]
+    """Rejected: the receiver said no. Failed: it was not reached, or did not say."""
+    reason: str = ""
+    """It goes into the log, so it holds nothing that the receiver sent.
+
+    A delivery has one only if it is unconfirmed.
+    """
+    reply: bytes | None = None
+    is_unanswered: bool = False
+    """The receiver was given the message, and said nothing about it."""
 
 
 class Outbound(NamedTuple):
@@ -8,14 +22,8 @@ class Outbound(NamedTuple):
     file_name: str
     control_id: str
     wants_reply: bool
-
-
-class Receipt(NamedTuple):
-    outcome: Literal["delivered", "rejected", "failed"]
-    """Rejected: the receiver said no. Failed: it was not reached, or did not say."""
-    reason: str = ""
-    """It goes into the log, so it holds nothing that the receiver sent."""
-    reply: bytes | None = None
+    revoke: Callable[[Receipt], None]
+    """For when a message that counted as delivered proves not to be."""
 
 
 class Destination(Protocol):
@@ -33,3 +41,6 @@ class Destination(Protocol):
 
     def release(self) -> None:
         """Let go of the receiver, since another gateway may need it."""
+
+    async def close(self) -> None:
+        """As `release`, but wait for its last word."""

@@ -26,6 +26,10 @@ class Address(NamedTuple):
         return cls(host, port)
 
     @property
+    def is_numeric(self) -> bool:
+        return ":" in self.host or bool(re.fullmatch(r"([0-9]+\.){3}[0-9]+", self.host))
+
+    @property
     def is_loopback(self) -> bool:
         try:
             return ipaddress.ip_address(self.host).is_loopback

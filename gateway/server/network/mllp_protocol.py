@@ -80,6 +80,8 @@ class MllpProtocol(Protocol):
         self._unsent.clear()
         self.transport.unregisterProducer()
         self.transport.loseConnection()
+        # TLS would wait for the peer's farewell, which an idle one never sends.
+        self.tcp.loseConnection()
 
     def pauseProducing(self) -> None:
         self.is_backed_up = True

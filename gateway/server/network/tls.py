@@ -53,6 +53,22 @@ def client_options(host: str, files: ClientTls | None) -> Any:
         return ssl.optionsForClientTLS(host, _trust(files.ca), extraCertificateOptions=extra)
 
 
+def client_factory(options: Any, factory: Any) -> Any:
+    """`factory` under TLS, if there are `options`. Its transport has the `ending` of its TCP."""
+    if options is None:
+        return factory
+    from twisted.protocols.tls import TLSMemoryBIOFactory, TLSMemoryBIOProtocol
+
+    class Transport(TLSMemoryBIOProtocol):
+        def connectionLost(self, reason: Any = None) -> None:
+            self.ending = reason
+            super().connectionLost(reason)  # type: ignore[no-untyped-call]
+
+    secured: Any = TLSMemoryBIOFactory(options, True, factory)
+    secured.protocol = Transport
+    return secured
+
+
 def _identity(certificate: Path, key: Path | None) -> dict[str, Any]:
     from OpenSSL import crypto
 

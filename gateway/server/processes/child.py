@@ -37,6 +37,11 @@ class Child:
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
+    def abandon(self) -> None:
+        """Without waiting, since one that hangs on a disk cannot even be killed."""
+        self._process.kill()
+        threading.Thread(target=self.end, daemon=True).start()
+
     def end(self, patience: float = 0) -> None:
         """It has `patience` seconds to see its socket close, and leave by itself."""
         with suppress(OSError), self.socket:
@@ -53,7 +58,7 @@ def _leave_with_parent() -> None:
 
 
 def _run(module: str, function: str, descriptor: str) -> None:
-    for each in (signal.SIGINT, signal.SIGTERM):
+    for each in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(each, signal.SIG_IGN)
     threading.Thread(target=_leave_with_parent, daemon=True).start()
     try:

@@ -7,7 +7,7 @@ import pickle
 import socket
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from typing import Any
 
 from gateway.server.processes.store_health import as_store_error
@@ -23,7 +23,7 @@ Plain types, since each class in a pickle costs as much as a row.
 """
 
 Answer = list[Any] | StoreError
-"""A result for each arrival, and then for each step."""
+"""A result for each arrival, which may be an error of its own, and then for each step."""
 
 
 def packet(value: object) -> bytes:
@@ -59,10 +59,19 @@ def _commit(database: Database, requests: list[Request]) -> list[Answer]:
     try:
         with database.transaction(Access(max(access for access, _, _ in requests))):
             together = [arrival for _, arrivals, _ in requests for arrival in arrivals]
-            stored = iter(queue.store(database, together) if together else ())
+            stored = _stored(database, together) if together else iter(())
             return [
                 [*islice(stored, len(arrivals)), *(step(database) for step in steps)]
                 for _, arrivals, steps in requests
             ]
     except Exception as error:
         return [as_store_error(error)] * len(requests)
+
+
+def _stored(database: Database, arrivals: list[queue.Arrival]) -> Iterator[object]:
+    """A full disk refuses these alone, so that deliveries and purges go on."""
+    try:
+        database.admit(sum([each.size for each in arrivals]))
+    except StoreError as error:
+        return repeat(error)
+    return iter(queue.store(database, arrivals))

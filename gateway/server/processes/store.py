@@ -25,6 +25,8 @@ from gateway.store.database import Access
 # Few enough that they are committed while the next are translated.
 _ARRIVALS_A_REQUEST = 8
 _SECONDS_TO_CLOSE = 5
+DEADLINE = 12
+"""Seconds for a commit. Senders commonly wait 30, and the database's own limits come sooner."""
 _T = TypeVar("_T")
 
 
@@ -48,8 +50,10 @@ class StoreProcess:
         self._jobs = _Jobs()
         self._sent: deque[_Jobs] = deque()
         self._is_due = False
+        self._heard_at = 0.0
+        self._watchdog: Any = None
 
-    def start(self, work: Callable[[Database], object]) -> None:
+    def start(self, work: Callable[[Database], _T]) -> _T:
         """Before the reactor runs: wait for a first transaction. Raises StoreError."""
         try:
             child = self._child = Child(committer.serve)
@@ -61,10 +65,12 @@ class StoreProcess:
         self._adopt(child)
         if isinstance(answer, StoreError):
             raise answer
+        result: _T = answer[0]
+        return result
 
-    def stop(self, patience: float = _SECONDS_TO_CLOSE) -> None:
+    def stop(self) -> None:
         if self._child is not None:
-            self._child.end(patience)
+            self._child.end(_SECONDS_TO_CLOSE)
 
     def run(self, access: Access, work: Callable[[Database], _T]) -> Deferred[_T]:
         """Fires after the commit, or fails with StoreError. `work` must be picklable."""
@@ -99,6 +105,9 @@ class StoreProcess:
         except OSError as error:
             self._settle(jobs, _cannot_start(error))
             return
+        if not self._sent:
+            self._heard_at = self._reactor.seconds()
+        self._watchdog = self._watchdog or self._reactor.callLater(DEADLINE, self._watch)
         self._sent.append(jobs)
         request: Request = (jobs.access.value, [*jobs.arrivals.values()], [*jobs.steps.values()])
         link.send(request)
@@ -111,13 +120,22 @@ class StoreProcess:
         return link
 
     def _restart(self) -> "_Link":
-        self.stop(0)
+        if self._child is not None:
+            self._child.abandon()
         self._child = Child(committer.serve)
         link = self._adopt(self._child)
         link.send(self._database)
         return link
 
+    def _watch(self) -> None:
+        left = self._heard_at + DEADLINE - self._reactor.seconds()
+        self._watchdog = self._reactor.callLater(left, self._watch) if left > 0 else None
+        if left <= 0 and self._sent and self._link:
+            self.health.failed(StoreError(f"the store gave no answer within {DEADLINE} s"))
+            self._link.transport.abortConnection()
+
     def _answered(self, answers: list[Answer]) -> None:
+        self._heard_at = self._reactor.seconds()
         for answer in answers:
             self._settle(self._sent.popleft(), answer)
 
@@ -131,13 +149,15 @@ class StoreProcess:
 
     def _settle(self, jobs: _Jobs, answer: Answer) -> None:
         waiting = [*jobs.arrivals, *jobs.steps]
-        if isinstance(answer, StoreError):
-            self.health.failed(answer)
-            for done in waiting:
-                done.errback(StoreError(str(answer)))
+        results = [answer] * len(waiting) if isinstance(answer, StoreError) else answer
+        if isinstance(results[0], StoreError):
+            self.health.failed(results[0])
         else:
             self.health.committed(jobs.access)
-            for done, result in zip(waiting, answer, strict=True):
+        for done, result in zip(waiting, results, strict=True):
+            if isinstance(result, StoreError):
+                done.errback(StoreError(str(result)))
+            else:
                 done.callback(result)
 
 

@@ -11,14 +11,14 @@ from collections.abc import Callable
 from typing import Any
 
 from twisted.internet.defer import Deferred, DeferredList
-from twisted.internet.interfaces import IAddress, IHalfCloseableProtocol
+from twisted.internet.interfaces import IAddress, IHalfCloseableProtocol, IHandshakeListener
 from twisted.internet.protocol import Factory, connectionDone
 from twisted.internet.task import deferLater
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
 from gateway.codec import MEGABYTE
-from gateway.mllp.framing import Frame
+from gateway.mllp.framing import Frame, is_commit
 from gateway.server import metrics
 from gateway.server.config import Blame, RouteConfig
 from gateway.server.log import log
@@ -29,6 +29,7 @@ from gateway.server.network.mllp_protocol import MllpProtocol
 from gateway.server.sources.interface import Conversation
 
 _FRAMES_A_TURN = 8
+_HANDSHAKE_SECONDS = 10
 
 
 class MllpSource(Factory):
@@ -74,7 +75,7 @@ class MllpSource(Factory):
         return "too-many" if len(self.connections) >= self.route.max_connections else None
 
 
-@implementer(IHalfCloseableProtocol)
+@implementer(IHalfCloseableProtocol, IHandshakeListener)
 class _Connection(MllpProtocol):
     def __init__(self, source: MllpSource, peer: Address, conversation: Conversation) -> None:
         super().__init__(source.reactor, source.route.max_size_mb * MEGABYTE)
@@ -83,6 +84,8 @@ class _Connection(MllpProtocol):
         self._frames: deque[Frame] = deque()
         self._is_working = self._is_paused = self._is_ending = False
         self._is_open = False
+        self._is_greeting = bool(source.route.tls)
+        self._skipped_and_logged = 0
         self._heard_at = self.clock.seconds()
         self._watchdog: Any = None
         self._done: Deferred[None] = Deferred()
@@ -103,9 +106,15 @@ class _Connection(MllpProtocol):
         if self._is_open and not self._is_ending:
             self._heard_at = self.clock.seconds()
             super().dataReceived(data)
+            # At once, since its sender may be waiting; but ever more rarely.
+            if self.reader.skipped > 2 * self._skipped_and_logged:
+                self._log_skipped()
+
+    def handshakeCompleted(self) -> None:
+        self._is_greeting = False
 
     def frames_received(self, frames: list[Frame]) -> None:
-        self._frames += frames
+        self._frames += (frame for frame in frames if not is_commit(frame.data))
         self._advance()
 
     def finish(self) -> Deferred[None]:
@@ -128,6 +137,8 @@ class _Connection(MllpProtocol):
         if not self._is_open:
             return
         self.settle()
+        if self.reader.skipped > self._skipped_and_logged:
+            self._log_skipped()
         if self.reader.is_inside:
             self._log("frame-cut-short")
         elif cause := tls.reason(reason.value) if self._route.tls else "":
@@ -179,16 +190,26 @@ class _Connection(MllpProtocol):
         config = self._route
         stuck = self.reader.is_inside or self.is_backed_up or self._is_ending
         limit = config.frame_timeout if stuck else config.idle_timeout
+        awaited = "frame" if stuck else "message"
+        if self._is_greeting:
+            limit, awaited = min(config.frame_timeout, _HANDSHAKE_SECONDS), "handshake"
         left = self._heard_at + limit - self.clock.seconds()
         if limit and left <= 0 and not self._is_working:
-            self._log("connection-timed-out", waiting_for="frame" if stuck else "message")
+            self._log("connection-timed-out", waiting_for=awaited)
             self._frames.clear()
-            self.transport.abortConnection()
+            self.tcp.abortConnection()
             return
         soonest = min(config.frame_timeout, config.idle_timeout or config.frame_timeout)
         self._watchdog = self.clock.callLater(
             min(left, soonest) if left > 0 else soonest, self._watch
         )
+
+    def _log_skipped(self) -> None:
+        count, self._skipped_and_logged = (
+            self.reader.skipped - self._skipped_and_logged,
+            self.reader.skipped,
+        )
+        self._log("bytes-skipped", bytes=count, cause="they came without MLLP's start byte")
 
     def _log(self, event: str, **fields: object) -> None:
         log("warning", event, route=self._route.name, peer=str(self._peer), **fields)

@@ -101,9 +101,8 @@ def test_a_locked_store_gives_a_nak_and_the_reactor_lives(serve):
 def test_nothing_is_acknowledged_into_a_deleted_file(serve):
     running = serve()
     shutil.rmtree(running.folder / "state")
-    assert msa(running.ask(oru())) == ("AR", "M1")
-    assert msa(running.ask(oru())) == ("AA", "M1")
-    assert len(running.delivered(1)) == 1
+    wait_for(lambda: msa(running.ask(oru())) == ("AA", "M1"))
+    assert len(running.events("store-failed")) == len(running.query("list")) == 1
 
 
 def test_the_store_is_its_owner_s_alone_and_one_gateway_s(serve):
