@@ -108,14 +108,12 @@ def typings(
 
     Raises TranslationError if there is no result, or an error puts one in doubt.
     """
-    from gateway.payloads.hml.summary import summary
-    from gateway.pipeline.documents import typing_results
+    from gateway.pipeline.documents import typing_rows
 
     settings = Settings(codec=_codec(charset), max_size=max_size)
     findings: list[Finding] = []
     try:
-        documents = typing_results(data, settings, findings.extend)
-        rows = [row for document in documents for row in summary(document)]
+        rows = [*typing_rows(data, settings, findings.extend, Checks())]
     except Refusal as refusal:
         findings.append(refusal.finding)
     if has_errors(findings):

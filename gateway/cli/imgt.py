@@ -36,8 +36,9 @@ def command() -> None:
 def index(files: tuple[Path, ...], output: Path) -> None:
     """Build a catalogue.
 
-    FILES are hla.dat and kir.dat, and any of Allelelist, Deleted_alleles, hla_nom_g, hla_nom_p
-    and Nomenclature_2009; plain, zipped or gzipped.
+    FILES are hla.dat and kir.dat, and any of Allelelist, Deleted_alleles, hla_nom, hla_nom_g,
+    hla_nom_p, rel_dna_ser, rel_ser_ser, Nomenclature_2009 and NMDP's numer.v3; plain, zipped or
+    gzipped.
     """
     if output.exists() and not output.is_file():
         raise SetupError(f"{output} is not a regular file")
@@ -66,7 +67,7 @@ def index(files: tuple[Path, ...], output: Path) -> None:
 )
 @click.option("--json", "as_json", is_flag=True)
 def show(name: str, alleles: Path, as_json: bool) -> None:
-    """Look up an allele, a shortened or old name, a G or P group, or an accession."""
+    """Look up an allele, a shortened or old name, a group, a code, an antigen or an accession."""
     try:
         facts, is_found = look_up(name, open_catalogue(alleles))
     except IpdError as error:

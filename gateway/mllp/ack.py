@@ -78,13 +78,13 @@ def acknowledgement(
     if errors:
         first, errors = errors[0], errors[:_MAX_ERRORS]
         reason = f"{first.location}: {first.message}"
-        is_long = len(_text(reason, delimiters)) > _LENGTH_OF_MSA_3
-        if is_long:
+        if len(_text(reason, delimiters)) > _LENGTH_OF_MSA_3:
             place = _PLACE.search(first.location)
             reason = f"{place[0]}: {first.message}" if place else first.message
         # 2.7 withdrew MSA-3, and HAPI refuses an answer that has it.
         if version < "2.7":
             segments[1].append(_text(reason, delimiters, _LENGTH_OF_MSA_3))
+        is_long = len(_text(reason, delimiters)) > _LENGTH_OF_MSA_3
         is_modern = version >= "2.5"
         segments += (
             _modern_errors(errors, delimiters)

@@ -46,6 +46,10 @@ class Payload(NamedTuple):
     pieces: list[Piece]
 
     @property
+    def line(self) -> int:
+        return self.pieces[0].observation.line
+
+    @property
     def is_damaged(self) -> bool:
         return any(piece.is_damaged for piece in self.pieces)
 

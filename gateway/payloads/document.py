@@ -16,6 +16,7 @@ class Document:
         self.data = data
         self.root = xml_parser.parse_document(data)
         self.findings: list[Finding] = []
+        self._subjects: dict[str, Element] = {}
         self._steps: dict[Element, str] = {self.root: local_name(self.root)}
 
     def all(self, *names: str) -> Iterator[Element]:
@@ -25,8 +26,19 @@ class Document:
                 yield element
 
     def report(self, severity: Severity, code: str, element: Element, text: str) -> None:
-        place = f"line {element.sourceline}, {self.path(element)}"
-        self.findings.append(Finding(severity, code, place, text))
+        self.findings.append(Finding(severity, code, self.place(element), text))
+        self._subjects[self.findings[-1].location] = element
+
+    def place(self, element: Element) -> str:
+        return f"line {element.sourceline}, {self.path(element)}"
+
+    def in_error(self, name: str) -> set[Element | None]:
+        """The elements of this name that have an error in them; None for one outside them all."""
+        subjects = (
+            self._subjects[each.location] for each in self.findings if each.severity == "error"
+        )
+        lineages = ([each, *each.iterancestors()][::-1] for each in subjects)
+        return {next((each for each in own if local_name(each) == name), None) for own in lineages}
 
     def error(self, code: str, element: Element, text: str) -> None:
         self.report("error", code, element, text)
@@ -47,15 +59,16 @@ class Document:
                 self._steps[sibling] = f"{name}[{seen[name]}]"
         return f"{self.path(parent)}/{self._steps[element]}"
 
-    def at(self, xpath: str | None) -> Element:
-        """The element at a path from libxml2's error log."""
-        steps = re.sub(r"/@.*|/text\(\).*", "", xpath or "/*")
-        prefixes = {key: value for key, value in self.root.nsmap.items() if key}
+    def at(self, xpath: str | None, top: Element | None = None) -> Element:
+        """The element at a path from libxml2's error log, when that has validated `top`."""
+        top = self.root if top is None else top
+        steps = re.sub(r"^/[^/]*|/@.*|/text\(\).*", "", xpath or "")
+        prefixes = {key: value for key, value in top.nsmap.items() if key}
         try:
-            found: list[Element] = self.root.xpath(steps, namespaces=prefixes)
+            found: list[Element] = top.xpath(f".{steps}", namespaces=prefixes)
         except etree.XPathError:
             found = []
-        return found[0] if found else self.root
+        return found[0] if found else top
 
 
 def children(parent: Element, *names: str) -> list[Element]:

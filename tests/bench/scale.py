@@ -13,6 +13,7 @@ from tests.bench.load import drive
 from tests.bench.server import gateway
 from tests.bench.translation import variants
 from tests.support.gateway import memory
+from tests.support.hml import gl, hml, sample
 from tests.support.messages import OBR, PID, message, obx
 from tests.support.peers import HANG_UP, Receiver
 
@@ -37,6 +38,24 @@ def linearity():
             )
             cells.append(f"{min(times) / count * 1e6:.1f}")
         print(f"| {name} |", " | ".join(cells), "|")
+
+
+def typing_results():
+    def with_properties(count):
+        named = (f'<property name="note" value="S{n}"/>' for n in range(count))
+        return hml(*named, *(sample(gl("A*01:01+A*02:01"), f"S{n}") for n in range(count)))
+
+    def with_findings(count):
+        return hml(*(sample(gl("A*01:01"), f"S{n}") for n in range(count))).replace(b"-03-01", b"")
+
+    print("| microseconds a sample | 2,000 | 8,000 | 32,000 |\n|---|---|---|---|")
+    for command, make in {"hml wrap": with_properties, "validate": with_findings}.items():
+        cells = []
+        for count in (2000, 8000, 32_000):
+            data, started = make(count), time.perf_counter()
+            subprocess.run([HL7GW, *command.split()], input=data, capture_output=True)
+            cells.append(f"{(time.perf_counter() - started) / count * 1e6:.0f}")
+        print(f"| {command} |", " | ".join(cells), "|")
 
 
 def large_file():
@@ -69,6 +88,7 @@ def resident(label, expect, **route):
 
 def main():
     linearity()
+    typing_results()
     large_file()
     resident("A million replies", b"<ADT_A01>", mode="reply")
     with closing(Receiver(lambda data: HANG_UP)) as receiver:

@@ -141,7 +141,8 @@ SSO = '<sso ref-id="kit" scores="18"/>'
     ],
 )  # fmt: skip
 def test_rules_of_version_0(version, typing, expected):
-    assert verdicts(old_hml(typing, version)) == ([expected] if expected else [])
+    found = [each for each in verdicts(old_hml(typing, version)) if "hml-no-result" not in each]
+    assert found == ([expected] if expected else [])
 
 
 @needs_corpus

@@ -285,7 +285,7 @@ def test_wrong_names_and_catalogues(catalogue, tmp_path):
     assert hl7gw("imgt", "show", "A*77:01", "--alleles", catalogue).returncode == 1
     newer = tmp_path / "newer.db"
     newer.write_bytes(catalogue.read_bytes())
-    sqlite3.connect(newer).execute("PRAGMA user_version = 2")
+    sqlite3.connect(newer).execute("PRAGMA user_version = 99")
     done = hl7gw("validate", "--alleles", newer, stdin=hml(sample(gl("A*01:01"))))
     assert (done.returncode, b"newer" in done.stderr) == (2, True)
 

@@ -1,7 +1,7 @@
 """GL Strings: a genotype with all its ambiguity, in one line."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 OPERATORS = "?^|+~/"
@@ -65,3 +65,29 @@ def unlinked(genotype: Genotype) -> tuple[Genotype, ...]:
     """The parts that can be read apart. Under any other operator than ^, loci are linked."""
     is_loci = isinstance(genotype, Expression) and genotype.operator == "^"
     return genotype.operands if isinstance(genotype, Expression) and is_loci else (genotype,)
+
+
+def allele_lists(genotype: Genotype | None) -> Iterator[Genotype]:
+    """Each is the possibilities for one copy of a gene."""
+    if isinstance(genotype, Expression) and genotype.operator != "/":
+        for operand in genotype.operands:
+            yield from allele_lists(operand)
+    elif genotype:
+        yield genotype
+
+
+def renamed(genotype: Genotype, names_for: Callable[[str], Iterable[str]]) -> Genotype:
+    """Each name gives way to a list. Alternatives that have become the same are given once."""
+    if not isinstance(genotype, Expression) or genotype.operator == "/":
+        names = dict.fromkeys(new for name in alleles(genotype) for new in names_for(name))
+        return joined("/", names) or genotype
+    operands = [renamed(each, names_for) for each in genotype.operands]
+    if genotype.operator in "|?":
+        operands = [*{_unordered(each): each for each in operands}.values()]
+    return joined(genotype.operator, operands) or genotype
+
+
+def _unordered(genotype: Genotype) -> str:
+    if not isinstance(genotype, Expression):
+        return genotype
+    return genotype.operator.join(sorted(map(_unordered, genotype.operands)))

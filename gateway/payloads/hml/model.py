@@ -3,13 +3,31 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from gateway.codec import Element, local_name
 from gateway.payloads.document import Document, children, text_of
 from gateway.payloads.hml import glstring
 from gateway.payloads.hml.glstring import Genotype, GlStringError, joined
-from gateway.payloads.imgt.names import full_locus, full_name, locus_of
+from gateway.payloads.imgt.antigens import antigen
+from gateway.payloads.imgt.judge import Verdict
+from gateway.payloads.imgt.names import (
+    Form,
+    full_locus,
+    full_name,
+    is_antigen,
+    is_locus,
+    locus_of,
+    parse_name,
+)
+
+# Registries write these for a gene that is absent, was not tested, or has no result.
+_ABSENT, _UNTESTED = ("NNNN", "NEG"), ("UUUU",)
+_PLACEHOLDER = re.compile(r"\*(?:NNNN|NEG|UUUU|XXXX|00:?00)$")
+_GL_STRING_CODE = re.compile(r"\s*(?:hla|kir|nmdp)#([^#\s]*)#", re.IGNORECASE)
+_NO_ALLELE = Verdict(
+    "error", "allele-form", "this is no allele; each must be named in full, such as HLA-A*01:01"
+)
 
 
 class Call(NamedTuple):
@@ -25,8 +43,30 @@ class Call(NamedTuple):
     uri: str = ""
     """Where the GL String is, if the document has only its address."""
     is_serology: bool = False
-    fault: str = ""
-    """Why its GL String cannot be read."""
+    fault: Verdict | None = None
+    """Why it cannot be read."""
+    dates: tuple[str, str] = ("", "")
+    """Of its assignment and of its typing, as YYYYMMDD."""
+    has_stand_in: bool = False
+    """It is only an address, but its typing has a result too."""
+
+    @property
+    def date(self) -> str:
+        return self.dates[1]
+
+    @property
+    def says(self) -> tuple[object, ...]:
+        return self.genotype, self.absent
+
+    @property
+    def outcome(self) -> Literal["typed", "absent", "untested", "failed"]:
+        if self.genotype and not all(map(_PLACEHOLDER.search, glstring.alleles(self.genotype))):
+            return "typed"
+        return "absent" if self.absent else "untested" if self.untested else "failed"
+
+    @property
+    def is_without_result(self) -> bool:
+        return self.outcome == "failed" and not self.has_stand_in
 
 
 class Typing(NamedTuple):
@@ -38,16 +78,20 @@ class Typing(NamedTuple):
 
 class Sample(NamedTuple):
     id: str
-    center_code: str
+    centre: str
     typings: list[Typing]
     element: Element
 
 
 def samples(document: Document) -> list[Sample]:
+    reporting = {
+        each.getparent(): each.get("reporting-center-id", "") or each.get("code", "")
+        for each in document.all("reporting-center")
+    }
     return [
         Sample(
             sample.get("id", "").strip(),
-            sample.get("center-code", ""),
+            (sample.get("center-code") or reporting.get(sample.getparent(), "")).strip(),
             [_typing(typing) for typing in children(sample, "typing", "hla-typing")],
             sample,
         )
@@ -60,18 +104,71 @@ def compact_date(text: str) -> str:
     return "".join(found.groups()) if found else ""
 
 
+def stated_loci(typing: Element) -> list[str]:
+    """What each of its methods says that it typed."""
+    methods = (
+        each for own in children(typing, "typing-method") for each in own.iterchildren("{*}*")
+    )
+    return [full_locus(method.get("locus", "")) for method in methods]
+
+
+def typed_loci(typing: Element) -> list[str]:
+    return [*dict.fromkeys(filter(is_locus, stated_loci(typing)))]
+
+
 def _typing(typing: Element) -> Typing:
     assignments = children(typing, "allele-assignment", "interpretation")
-    dates = (compact_date(element.get("date", "")) for element in (typing, *assignments))
+    dates = [compact_date(element.get("date", "")) for element in (typing, *assignments)]
+    typed = next(filter(None, dates), "")
     calls = [
         call._replace(
             database=call.database or assignment.get("allele-db", ""),
             release=call.release or assignment.get("allele-version", ""),
+            dates=(assigned or typed, typed),
         )
-        for assignment in assignments
-        for call in assignment_calls(assignment)
+        for assignment, assigned in zip(assignments, dates[1:], strict=True)
+        for call in map(_understood, assignment_calls(assignment))
     ]
-    return Typing(next(filter(None, dates), ""), calls, typing)
+    if any(call.loci for call in calls) or typed_loci(typing):
+        calls = [call._replace(has_stand_in=bool(call.uri)) for call in calls]
+    return Typing(typed, calls, typing)
+
+
+def _understood(call: Call) -> Call:
+    """Text that is no allele never becomes a locus or a result."""
+    names = [*glstring.alleles(call.genotype)]
+    is_readable = is_antigen if call.is_serology else _is_like_an_allele
+    loci = tuple(locus for locus in call.loci if locus != "NEW")
+    if not all(map(is_readable, (*names, *call.absent, *call.untested))) or (names and not loci):
+        return Call((), None, call.element, fault=_NO_ALLELE)
+    if names and all(map(_PLACEHOLDER.search, names)):
+        absent, untested = (
+            tuple(dict.fromkeys(locus_of(name) for name in names if name.endswith(words)))
+            for words in (_ABSENT, _UNTESTED)
+        )
+        return call._replace(absent=call.absent or absent, untested=call.untested or untested)
+    is_serology = call.is_serology or (bool(names) and all(map(is_antigen, names)))
+    return call._replace(loci=loci, is_serology=is_serology)
+
+
+def _is_like_an_allele(name: str) -> bool:
+    """A gene alone counts too, and so does a name whose digits are in some odd form."""
+    is_odd = re.fullmatch(r"(?:HLA-)?[A-Z][A-Z0-9w]{0,8}\*[0-9].*", name)
+    return parse_name(name).form is not Form.UNREADABLE or bool(is_odd) or is_locus(name)
+
+
+def text_calls(text: str, element: Element) -> Iterator[Call]:
+    """Those of a GL String, or of a GL String Code."""
+    code = _GL_STRING_CODE.match(text)
+    try:
+        genotype = glstring.parse(text[code.end() :] if code else text)
+    except GlStringError as error:
+        fault = Verdict("error", "glstring-syntax", f"this is not a GL String: {error}")
+        yield Call((), None, element, fault=fault)
+        return
+    for part in glstring.unlinked(genotype):
+        call = Call(_loci(glstring.alleles(part)), part, element, release=code[1] if code else "")
+        yield _understood(call)
 
 
 def assignment_calls(assignment: Element) -> Iterator[Call]:
@@ -100,10 +197,12 @@ def _haploids(haploids: list[Element]) -> Iterator[Call]:
         by_locus[haploid_kind(haploid)].append(haploid)
     for (locus, is_serology), own in by_locus.items():
         types = filter(None, (haploid.get("type", "").strip() for haploid in own))
-        # An antigen is no allele: A2 is not A*02.
-        start = re.sub("(?<=D[PQR])[AB]1?$", "", locus) if is_serology else f"{locus}*"
         names = (
-            full_name(each) if each[0].isalpha() and (is_serology or "*" in each) else start + each
+            full_name(antigen(locus, each) or each)
+            if is_serology
+            else full_name(each)
+            if each[0].isalpha() and "*" in each
+            else f"{locus}*{each}"
             for each in types
         )
         yield Call((locus,), joined("+", names), own[0], is_serology=is_serology)
@@ -147,15 +246,7 @@ def _names(parent: Element, present: str = "Y") -> list[str]:
 
 
 def _gl_string(element: Element) -> Iterator[Call]:
-    text = text_of(element)
-    if not text:
-        if uri := element.get("uri", ""):
-            yield Call((), None, element, uri=uri)
-        return
-    try:
-        genotype = glstring.parse(text)
-    except GlStringError as error:
-        yield Call((), None, element, fault=str(error))
-        return
-    for part in glstring.unlinked(genotype):
-        yield Call(_loci(glstring.alleles(part)), part, element)
+    if text := text_of(element):
+        yield from text_calls(text, element)
+    elif uri := element.get("uri", ""):
+        yield Call((), None, element, uri=uri)

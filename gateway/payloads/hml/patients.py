@@ -1,11 +1,31 @@
-"""Whose sample it is, which HML does not say."""
+"""Whose sample it is, and for which order, which HML does not say. Errors quote no value."""
 
 import re
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.payloads.document import iso_date
-from hl7db.tables import read_table, skip
+from hl7db.tables import Table, read_table, skip, warn
+
+# What spreadsheets and databases put where a value is missing or has been lost.
+_NO_ID = re.compile(
+    r"#[^0-9]*|#DIV/0!|Err:\d+|\W*|0+|n/?a|n\.a\.|nan|null|none|unknown|true|false|tbd",
+    re.IGNORECASE,
+)
+_ROUNDED = re.compile(r"\d(?:[.,]\d+)?E\+\d+|\d+[.,]0{1,2}", re.IGNORECASE)
+_LIKE_A_NAME = re.compile(r"\D*|.*[^\W\d]{2},? [^\W\d]{2}.*")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})")
+_WITH_THE_MONTH_S_NAME = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
+_SEXES = {
+    "": "",
+    **{key: word[0] for word in ("FEMALE", "MALE", "OTHER", "UNKNOWN") for key in (word, word[0])},
+}
+_STATUSES = {
+    "": "",
+    **{key: word[0] for word in ("FINAL", "PRELIMINARY", "CORRECTED") for key in (word, word[0])},
+}
 
 
 class Patient(NamedTuple):
@@ -15,68 +35,136 @@ class Patient(NamedTuple):
     given: str = ""
     born: str = ""
     sex: str = ""
+    order: str = ""
+    collected: str = ""
+    status: str = ""
 
     def checked(self) -> "Patient":
-        """With the date of birth as HL7 writes it. An error quotes no value."""
-        day = iso_date(self.born) if self.born else None
+        """With dates and codes as HL7 writes them."""
         if not self.id.strip(' "'):
             raise ValueError("the patient id is empty")
-        if re.fullmatch(r"\d[.,]\d+E\+\d+", self.id):
-            raise ValueError("a spreadsheet has rounded the patient id; format the column as text")
-        if self.born and day is None:
-            raise ValueError("the date of birth must be YYYY-MM-DD or YYYYMMDD")
-        if self.sex.upper() not in ("", "F", "M", "O", "U"):
+        for what, value in (("patient id", self.id), ("order number", self.order)):
+            if _ROUNDED.fullmatch(value):
+                raise ValueError(f"a spreadsheet has rounded the {what}; format the column as text")
+            if value and _NO_ID.fullmatch(value):
+                raise ValueError(f"the {what} is a spreadsheet's error, or a word for none")
+        if self.sex.upper() not in _SEXES:
             raise ValueError("the sex must be F, M, O or U")
+        if self.status.upper() not in _STATUSES:
+            raise ValueError("the status must be F, P or C")
         return self._replace(
-            born=day.isoformat().replace("-", "") if day else "", sex=self.sex.upper()
+            born=_time_stamp(self.born, "date of birth")[:8],
+            sex=_SEXES[self.sex.upper()],
+            collected=_time_stamp(self.collected, "date of collection"),
+            status=_STATUSES[self.status.upper()],
         )
 
 
-_COLUMNS = ("sample", *Patient._fields)
+Patients = dict[tuple[str, str], Patient]
+"""By centre and sample. The centre is empty where the list does not say."""
+
 # Without case, spaces and punctuation.
 _HEADINGS = {
-    **{column: column for column in _COLUMNS},
-    **dict.fromkeys(("sampleid", "specimen", "specimenid"), "sample"),
-    **dict.fromkeys(("patient", "patientid", "mrn"), "id"),
-    **dict.fromkeys(("familyname", "lastname", "surname"), "family"),
-    **dict.fromkeys(("givenname", "firstname"), "given"),
-    **dict.fromkeys(("birthdate", "dateofbirth", "dob"), "born"),
+    heading: column
+    for column, headings in {
+        "sample": "sample sampleid samplenumber sampleno specimen specimenid specimennumber",
+        "centre": "centre center centrecode centercode centreid centerid",
+        "id": "id patientid patientnumber patientno mrn medicalrecordnumber hospitalnumber",
+        "patient": "patient",
+        "authority": "authority assigningauthority",
+        "family": "family familyname last lastname surname",
+        "given": "given givenname first firstname forename",
+        "born": "born birthdate birthday dateofbirth dob",
+        "sex": "sex gender",
+        "order": "order orderid ordernumber orderno placer placernumber placerordernumber",
+        "collected": "collected collectiondate collectiontime datecollected",
+        "status": "status resultstatus",
+    }.items()
+    for heading in headings.split()
 }
 
 
-def read_patients(path: Path) -> dict[str, Patient]:
-    """From sample id to patient. Raises ValueError with the file and line."""
-    rows = read_table(path)
-    columns: list[str | None] = ["sample", "id"]
-    for index, (_, cells) in enumerate(rows[:5]):
-        named = [_HEADINGS.get(re.sub("[^a-z]", "", cell.lower())) for cell in cells]
-        # Ids such as SAMPLE-1 and MRN-7 are no headings.
-        if (
-            "sample" in named
-            and "id" in named
-            and not re.search("[0-9]", cells[named.index("sample")])
-        ):
-            skip(path, rows[:index])
-            columns, rows = named, rows[index + 1 :]
-            break
-    patients: dict[str, Patient] = {}
+def read_patients(path: Path) -> Patients:
+    """Raises ValueError with the file and line."""
+    columns, rows = _columns(path, read_table(path))
+    patients: Patients = {}
     for line, cells in rows:
         try:
             if any(cells[len(columns) :]):
-                raise ValueError(
-                    f"more columns than headings; the headings are {', '.join(_COLUMNS)}"
-                )
-            if any(
-                len(cell.splitlines()) > 1 for cell, key in zip(cells, columns, strict=False) if key
-            ):
+                raise ValueError("more columns than headings; without any they are sample, patient")
+            values = {key: cell for key, cell in zip(columns, cells, strict=False) if key}
+            if any(len(cell.splitlines()) > 1 for cell in values.values()):
                 raise ValueError("a cell has a line break; is a quotation mark never closed?")
-            values = {"sample": "", "id": ""} | {
-                key: cell for key, cell in zip(columns, cells, strict=False) if key
-            }
-            sample = values.pop("sample")
-            patient = Patient(**values).checked()
-            if patients.setdefault(sample, patient) != patient:
+            key, unsure = (
+                (values.pop("centre", ""), values.pop("sample", "")),
+                values.pop("patient", ""),
+            )
+            patient = Patient(**{"id": unsure, **values}).checked()
+            if unsure and _LIKE_A_NAME.fullmatch(unsure):
+                raise ValueError(
+                    "the patient looks like a name; if it is an id, head it 'patient id'"
+                )
+            if patients.setdefault(key, patient) != patient:
                 raise ValueError("this sample has another patient on an earlier line")
         except ValueError as error:
             raise ValueError(f"{path}, line {line}: {error}") from None
     return patients
+
+
+def patient_of(patients: Patients, centre: str, sample: str, is_shared: bool) -> Patient:
+    """`is_shared`: another centre has a sample with this id too. Raises ValueError."""
+    if (centre, sample) in patients and centre:
+        return patients[centre, sample]
+    if ("", sample) not in patients:
+        raise ValueError("this sample is not in the list of patients")
+    if is_shared:
+        raise ValueError("two centres have a sample with this id; list them with a column 'centre'")
+    return patients["", sample]
+
+
+def _columns(path: Path, rows: Table) -> tuple[list[str | None], Table]:
+    """What each column holds, and the rows below the headings."""
+    for index, (line, cells) in enumerate(rows[:5]):
+        # Ids such as SAMPLE-1 and MRN-7 are no headings.
+        named = [_HEADINGS.get(re.sub(r"[\W_]", "", cell.lower())) for cell in cells]
+        if not {"sample", "id", "patient"} & {*named} or not any(cells[1:]):
+            continue
+        if "id" in named:
+            named = [None if each == "patient" else each for each in named]
+        known = [*filter(None, named)]
+        if len({*known}) < len(known) or "sample" not in known or not {"id", "patient"} & {*known}:
+            raise ValueError(
+                f"{path}, line {line}: the headings are {', '.join(filter(None, cells))};"
+                " exactly one must be the sample's id, and one the patient's, such as 'MRN'"
+            )
+        skip(path, rows[:index])
+        for cell in (cell for cell, key in zip(cells, named, strict=True) if cell and not key):
+            warn(path, "column-ignored", f"line {line}", f"the column {cell[:40]!r} is not used")
+        return named, rows[index + 1 :]
+    return ["sample", "patient"], rows
+
+
+def _time_stamp(text: str, what: str) -> str:
+    """Only what can be read in one way."""
+    text = text.strip()
+    if found := _YEAR_LAST.match(text):
+        first, separator, second, year = found.groups()
+        is_clear = (
+            separator == "." or int(first) == int(second) or max(int(first), int(second)) > 12
+        )
+        if not is_clear:
+            raise ValueError(f"the {what} could have its day or its month first; write YYYY-MM-DD")
+        month, day = (first, second) if int(second) > 12 else (second, first)
+        text = f"{year}-{month}-{day}{text[found.end() :]}"
+    if found := _YEAR_FIRST.match(text):
+        text = f"{found[1]}-{found[2]:0>2}-{found[3]:0>2}{text[found.end() :]}"
+    text = re.sub(r"^(\d{8})(?=\d{4})", r"\1T", text)
+    with suppress(ValueError):
+        moment = datetime.fromisoformat(text)
+        return moment.strftime("%Y%m%d%H%M%S%z" if len(text) > 10 else "%Y%m%d")
+    for form in _WITH_THE_MONTH_S_NAME:
+        with suppress(ValueError):
+            return datetime.strptime(" ".join(re.findall(r"\w+", text)), form).strftime("%Y%m%d")
+    if text:
+        raise ValueError(f"the {what} must be a real date as YYYY-MM-DD")
+    return ""

@@ -1,7 +1,7 @@
 """One document for each sample, holding nothing of the others."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from copy import deepcopy
 
@@ -10,41 +10,46 @@ from lxml import etree
 from gateway.codec import Element, local_name
 from gateway.payloads.document import Document, children
 from gateway.payloads.hml.checks.rules import reference_id, references
-from gateway.payloads.hml.model import Sample, samples
+from gateway.payloads.hml.results import SampleResult, sample_results
 
 _SHARED = ("property", "hmlid", "reporting-center")
 
 
-def by_sample(document: Document) -> Iterator[tuple[list[Sample], bytes]]:
-    """A sample may stand in several places. A document with only one is kept byte for byte."""
-    groups: dict[tuple[str, str], list[Sample]] = defaultdict(list)
-    for sample in samples(document):
-        groups[sample.center_code, sample.id].append(sample)
-    if len(groups) == 1:
-        yield groups.popitem()[1], document.data
+def by_sample(document: Document) -> Iterator[tuple[SampleResult, bytes]]:
+    """A document with only one is kept byte for byte."""
+    results = sample_results(document)
+    if len(results) == 1:
+        yield results[0], document.data
         return
-    cutter = _Cutter(document, {sample_id for _, sample_id in groups})
-    for number, group in enumerate(groups.values(), 1):
-        yield group, cutter.cut(group, number)
+    cutter = _Cutter(document, Counter(each.id for each in results))
+    for number, sample in enumerate(results, 1):
+        yield sample, cutter.cut(sample, number)
 
 
 class _Cutter:
-    def __init__(self, document: Document, ids: set[str]) -> None:
-        self._root, self._ids = document.root, ids
+    def __init__(self, document: Document, ids: Counter[str]) -> None:
+        self._root = document.root
         self._references = references(document)
         self._test_names = {_test_key(each): each for each in document.all("typing-test-names")}
-        self._shared = {each: children(each, *_SHARED) for each in document.all("hml", "project")}
+        self._shared: dict[tuple[Element, str | None], list[tuple[int, Element]]] = defaultdict(
+            list
+        )
+        """In order, by their parent and by the one sample that they name, if any."""
+        for parent in document.all("hml", "project"):
+            for position, each in enumerate(children(parent, *_SHARED)):
+                named = [word for word in _words(each) if word in ids]
+                if sum(ids[word] for word in named) < 2:
+                    self._shared[parent, next(iter(named), None)].append((position, each))
 
-    def cut(self, group: list[Sample], number: int) -> bytes:
-        others = self._ids - {group[0].id}
-        copies = {self._root: self._shell(self._root, others)}
-        for sample in group:
-            parent = sample.element.getparent()
+    def cut(self, sample: SampleResult, number: int) -> bytes:
+        copies = {self._root: self._shell(self._root, sample.id)}
+        for element in sample.elements:
+            parent = element.getparent()
             assert parent is not None
             if parent not in copies:
-                copies[parent] = self._shell(parent, others)
+                copies[parent] = self._shell(parent, sample.id)
                 copies[self._root].append(copies[parent])
-            copies[parent].append(deepcopy(sample.element))
+            copies[parent].append(deepcopy(element))
         root = copies[self._root]
         tests = dict.fromkeys(
             map(_test_key, root.iter("{*}sso", "{*}ssp", "{*}sbt-sanger", "{*}sbt-ngs"))
@@ -58,17 +63,12 @@ class _Cutter:
             hmlid.set("extension", f"{hmlid.get('extension', 'part')}-{number}")
         return etree.tostring(root, encoding="UTF-8", xml_declaration=True) + b"\n"
 
-    def _shell(self, element: Element, others: set[str]) -> Element:
+    def _shell(self, element: Element, sample_id: str) -> Element:
         """Comments are left out, and so is a property that names another sample."""
         shell = etree.Element(element.tag, element.attrib, element.nsmap)
         shell.text, shell.tail = element.text, element.tail
-        for shared in self._shared.get(element, ()):
-            words = {
-                word.strip(".")
-                for word in re.findall(r"[\w.-]+", etree.tostring(shared, encoding=str))
-            }
-            if local_name(shared) != "property" or not words & others:
-                shell.append(deepcopy(shared))
+        own = self._shared[element, None] + self._shared[element, sample_id]
+        shell.extend(deepcopy(each) for _, each in sorted(own, key=lambda pair: pair[0]))
         return shell
 
     def _bring_references(self, root: Element) -> None:
@@ -84,6 +84,15 @@ class _Cutter:
                 database = etree.Element(declared.tag, declared.attrib)
                 database.append(deepcopy(self._references[key]))
                 consensus.insert(0, database)
+
+
+def _words(shared: Element) -> set[str]:
+    """Those of a property that could be a sample's id."""
+    if local_name(shared) != "property":
+        return set()
+    values = {value.strip() for each in shared.iter("{*}*") for value in each.attrib.values()}
+    words = re.findall(r"[\w.-]+", etree.tostring(shared, encoding=str))
+    return {word.strip(".") for word in words} | values - {""}
 
 
 def _test_key(element: Element) -> str:

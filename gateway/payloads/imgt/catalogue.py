@@ -1,7 +1,7 @@
 """Look things up in a catalogue."""
 
 import sqlite3
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,45 @@ class Catalogue:
         self.group_kinds = {
             kind for (kind,) in self._rows("SELECT DISTINCT substr(name, -1) FROM groups")
         }
-        self.has_old_names = bool(self._rows("SELECT 1 FROM renamed LIMIT 1"))
+        # One of format 1 lacks some tables.
+        tables = self._rows("SELECT name FROM sqlite_master WHERE type = 'table'")
+        self._filled = {each for (each,) in tables if self._rows(f'SELECT 1 FROM "{each}" LIMIT 1')}
+
+    def has(self, table: str) -> bool:
+        return table in self._filled
+
+    def _value(self, table: str, name: str) -> str | None:
+        sql = f"SELECT value FROM {table} WHERE name = ?"
+        return next((own for (own,) in self._rows(sql, name)), None) if self.has(table) else None
+
+    def is_antigen(self, name: str) -> bool:
+        return self._value("antigens", name) == ""
+
+    def splits(self, antigen: str) -> list[str]:
+        """With the associated antigens."""
+        return (self._value("splits", antigen) or "").split()
+
+    def serology(self, allele: str) -> list[str]:
+        """The numbers of its antigens. 0 is none, and ? is not known."""
+        return (self._value("serology", allele) or "?").split("/")
+
+    def code(self, code: str) -> str | None:
+        return self._value("codes", code)
+
+    def month_of_deletion(self, name: str) -> str | None:
+        return self._value("deletions", name)
+
+    def deleted_starting_with(self, start: str) -> list[str]:
+        sql = "SELECT name FROM deleted WHERE name >= ? AND name < ? ORDER BY name"
+        return [name for (name,) in self._rows(sql, start, start + _AFTER_ANY_NAME)]
+
+    def group_of(self, allele: str, kind: str) -> str | None:
+        return self._groups.get((allele, kind))
+
+    @cached_property
+    def _groups(self) -> dict[tuple[str, str], str]:
+        names = [name for (name,) in self._rows("SELECT name FROM groups")]
+        return {(member, name[-1]): name for name in names for member in self.members(name)}
 
     def _rows(self, sql: str, *parameters: str) -> list[Any]:
         try:

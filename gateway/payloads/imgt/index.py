@@ -9,10 +9,10 @@ from typing import NamedTuple
 from gateway.codec import charsets
 from gateway.payloads.imgt.files import IpdError, members
 from gateway.payloads.imgt.flatfile import entries
-from gateway.payloads.imgt.lists import read_list
+from gateway.payloads.imgt.lists import codes, is_code_list, read_list
 from gateway.payloads.imgt.names import database_of, release_numbers
 
-FORMAT = 1
+FORMAT = 2
 APPLICATION_ID = 0x484C4143
 _MAX_LIST = 64 << 20
 _TABLES = f"""
@@ -29,7 +29,10 @@ CREATE TABLE deleted (name TEXT PRIMARY KEY, accession TEXT, successor TEXT) WIT
 CREATE TABLE groups (name TEXT PRIMARY KEY, members TEXT NOT NULL);
 CREATE TABLE renamed (old TEXT PRIMARY KEY, new TEXT) WITHOUT ROWID;
 CREATE TEMPORARY TABLE listed (name TEXT PRIMARY KEY);
-"""
+""" + "".join(
+    f"CREATE TABLE {name} (name TEXT PRIMARY KEY, value TEXT NOT NULL);"
+    for name in ("deletions", "antigens", "splits", "serology", "codes")
+)
 
 
 class Indexed(NamedTuple):
@@ -65,6 +68,9 @@ def _add(connection: sqlite3.Connection, name: str, chunks: Iterator[bytes]) -> 
     chunks = chain([head], chunks)
     if head.startswith(b"ID "):
         return _add_entries(connection, name, chunks)
+    if is_code_list(head):
+        rows_added = connection.executemany("REPLACE INTO codes VALUES (?, ?)", codes(name, chunks))
+        return Indexed(name, "multiple allele codes", "", rows_added.rowcount, set())
     data = bytearray()
     for chunk in chunks:
         data += chunk
@@ -73,9 +79,10 @@ def _add(connection: sqlite3.Connection, name: str, chunks: Iterator[bytes]) -> 
     kind, release, rows = read_list(name, charsets.guess(bytes(data))[0])
     for table, values in rows:
         connection.execute(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(values))})", values)
+    count = sum(table != "deletions" for table, _ in rows)
     listed = [values for table, values in rows if table == "alleles"]
     connection.executemany("REPLACE INTO listed VALUES (?)", (values[:1] for values in listed))
-    return Indexed(name, kind, release, len(rows), {str(values[2]) for values in listed})
+    return Indexed(name, kind, release, count, {str(values[2]) for values in listed})
 
 
 def _add_entries(connection: sqlite3.Connection, name: str, chunks: Iterator[bytes]) -> Indexed:

@@ -6,8 +6,17 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from gateway.codec import Severity
+from gateway.payloads.imgt.antigens import antigen
 from gateway.payloads.imgt.catalogue import Catalogue
-from gateway.payloads.imgt.names import Form, Name, database_of, parse_name
+from gateway.payloads.imgt.expansion import code_members, extensions, families, lengthened, new_name
+from gateway.payloads.imgt.names import (
+    Form,
+    Name,
+    database_of,
+    parse_name,
+    release_month,
+    suffix_of,
+)
 
 _LONGEST_CHAIN = 5
 
@@ -19,8 +28,8 @@ class Verdict(NamedTuple):
 
 
 @lru_cache(maxsize=65536)
-def judge(text: str, catalogue: Catalogue) -> Verdict | None:
-    """None for a name that is in order."""
+def judge(text: str, catalogue: Catalogue, release: str = "") -> Verdict | None:
+    """None for a name that is in order. `release` is the one that the name is said to be of."""
     name = parse_name(text)
     if name.form is Form.NO_ALLELE:
         return None
@@ -28,15 +37,21 @@ def judge(text: str, catalogue: Catalogue) -> Verdict | None:
         # Only what looks like a name is quoted, since it could be anything.
         shown = text if re.fullmatch(r"[\w-]{1,12}\*[\w:]{0,30}", text) else "a name"
         return Verdict("error", "allele-unknown", f"{shown} does not have the form of an allele")
-    return _JUDGES[name.form](name, text, catalogue)
+    verdict = _JUDGES[name.form](name, text, catalogue)
+    if verdict and verdict.code == "allele-deleted" and (month := release_month(release)):
+        months = map(catalogue.month_of_deletion, _deleted_names(name, catalogue))
+        if any(each and each > month for each in months):
+            cause = f"{verdict.message}; it was current in the declared release"
+            return Verdict("warning", verdict.code, cause)
+    return verdict
 
 
-def extensions(name: Name, catalogue: Catalogue) -> list[str]:
-    """The current alleles that are this one, or of which it is the shortened name."""
-    start = f"{name.locus}*{name.fields}"
-    further = "[0-9]*" if database_of(name.locus) == "KIR" else "(?::[0-9]+)*"
-    rest = re.compile(f"{further}[A-Z]?")
-    return [each for each in catalogue.starting_with(start) if rest.fullmatch(each, len(start))]
+def judge_antigen(text: str, catalogue: Catalogue) -> Verdict | None:
+    if not catalogue.has("antigens"):
+        return _unchecked(text, "antigens")
+    if catalogue.is_antigen(antigen("", text) or ""):
+        return None
+    return Verdict("error", "allele-unknown", f"{text} is not an antigen that the WHO names")
 
 
 def _unchecked(text: str, needed: str) -> Verdict:
@@ -54,11 +69,26 @@ def _unknown(name: Name, text: str, catalogue: Catalogue) -> Verdict:
     )
 
 
+def _deleted_names(name: Name, catalogue: Catalogue) -> list[str]:
+    """This one, or those of which it is the shortened name."""
+    if catalogue.deleted(str(name)):
+        return [str(name)]
+    longer = lengthened(name, catalogue.deleted_starting_with(name.start))
+    return [each for each in longer if name.suffix in ("", suffix_of(each))]
+
+
 def _deleted(name: Name, text: str, catalogue: Catalogue) -> Verdict | None:
-    found = catalogue.deleted(str(name))
-    if found is None:
+    chains = [_successors(each, catalogue) for each in _deleted_names(name, catalogue)]
+    if not chains:
         return None
-    successors = [found[1]] if found[1] else []
+    successors = " or ".join(dict.fromkeys(", and then ".join(each) for each in chains if each))
+    cause = f"its successor is {successors}" if successors else "no successor is known"
+    return Verdict("error", "allele-deleted", f"{text} was deleted; {cause}")
+
+
+def _successors(name: str, catalogue: Catalogue) -> list[str]:
+    found = catalogue.deleted(name)
+    successors = [found[1]] if found and found[1] else []
     while (
         successors and len(successors) < _LONGEST_CHAIN and not catalogue.accession(successors[-1])
     ):
@@ -66,22 +96,19 @@ def _deleted(name: Name, text: str, catalogue: Catalogue) -> Verdict | None:
         if not later or not later[1] or later[1] in successors:
             break
         successors.append(later[1])
-    cause = (
-        f"its successor is {', and then '.join(successors)}"
-        if successors
-        else "no successor is known"
-    )
-    return Verdict("error", "allele-deleted", f"{text} was deleted; {cause}")
+    return successors
 
 
 def _allele(name: Name, text: str, catalogue: Catalogue) -> Verdict | None:
     if catalogue.accession(str(name)):
         return None
     known = extensions(name, catalogue)
-    suffixes = {each[-1] if each[-1].isalpha() else "" for each in known}
+    suffixes = {*map(suffix_of, known)}
     if name.suffix in suffixes or (known and not name.suffix and len(suffixes) > 1):
         return None
-    if verdict := _deleted(name, text, catalogue):
+    if not known and ":" not in name.fields and families(name, catalogue):
+        return _family(name._replace(suffix=":XX"), text, catalogue)
+    if (not known or catalogue.deleted(str(name))) and (verdict := _deleted(name, text, catalogue)):
         return verdict
     if known:
         # A null allele without its N would be taken for an expressed one.
@@ -93,27 +120,19 @@ def _allele(name: Name, text: str, catalogue: Catalogue) -> Verdict | None:
 
 
 def _old(name: Name, text: str, catalogue: Catalogue) -> Verdict | None:
-    """Inserting colons is not enough: A*9201 became A*02:101."""
-    # Four digits may also be today's first field, as in DPB1*1266.
+    old_style = f"{text} is a name from before 2010"
+    if new := new_name(name, catalogue):
+        return Verdict("warning", "allele-old-style", f"{old_style}; it is now {new}")
+    # Four digits may also be today's first field, as in DPB1*1266, but DPB1*1301 is 13:01.
     if len(name.fields) == 4 and extensions(name, catalogue):
-        return None
-    if not catalogue.has_old_names:
-        cause = f"{text} is a name from before 2010; index Nomenclature_2009.txt for the new one"
+        with_colon = name._replace(fields=f"{name.fields[:2]}:{name.fields[2:]}")
+        if catalogue.has("renamed") or not extensions(with_colon, catalogue):
+            return None
+    if not catalogue.has("renamed"):
+        cause = f"{old_style}; index Nomenclature_2009.txt for the new one"
         return _deleted(name, text, catalogue) or Verdict("warning", "allele-old-style", cause)
-    for locus in dict.fromkeys((name.locus, "Cw" if name.locus == "C" else name.locus)):
-        start = f"{locus}*{name.fields}"
-        for old, new in catalogue.renamed(start):
-            rest = re.fullmatch("((?:[0-9]{2})*)([A-Z]?)", old[len(start) :])
-            if new and rest and (rest[2] == name.suffix or (rest[1] and not name.suffix)):
-                fields = new.rstrip("NLSCAQ").split(":")
-                shortened = ":".join(fields[: len(fields) - len(rest[1]) // 2]) + name.suffix
-                cause = f"{text} is a name from before 2010; it is now {shortened}"
-                return Verdict("warning", "allele-old-style", cause)
-    return _deleted(name, text, catalogue) or Verdict(
-        "error",
-        "allele-unknown",
-        f"{text} is in the style from before 2010, and was no allele then",
-    )
+    cause = f"{text} is in the style from before 2010, and was no allele then"
+    return _deleted(name, text, catalogue) or Verdict("error", "allele-unknown", cause)
 
 
 def _group(name: Name, text: str, catalogue: Catalogue) -> Verdict | None:
@@ -128,12 +147,27 @@ def _family(name: Name, text: str, catalogue: Catalogue) -> Verdict | None:
     is_old = not name.suffix.startswith(":")
     if is_old or extensions(name, catalogue):
         return None
+    if split := families(name, catalogue):
+        cause = f"{text} has a broad antigen's number, and is {' or '.join(map(str, split))}"
+        return Verdict("info", "allele-broad", cause)
     return _unknown(name, text, catalogue)
 
 
 def _code(name: Name, text: str, catalogue: Catalogue) -> Verdict | None:
-    cause = f"{text} is a multiple allele code; its form is right, and it is not expanded"
-    return _family(name, text, catalogue) or Verdict("info", "allele-not-expanded", cause)
+    is_current = name.suffix.startswith(":") and catalogue.release("HLA") is not None
+    if not catalogue.has("codes") or not is_current:
+        cause = f"{text} is a multiple allele code; its form is right, and it is not expanded"
+        return _family(name, text, catalogue) or Verdict("info", "allele-not-expanded", cause)
+    members = code_members(name, catalogue)
+    if members is None:
+        return Verdict("error", "allele-unknown", f"{text} has a code that NMDP's list lacks")
+    known = [each for each in members if extensions(each, catalogue)]
+    if not any(each.fields.partition(":")[0] == name.fields for each in known):
+        return Verdict("error", "allele-unknown", f"{text} stands for no allele of its family")
+    if others := [str(each) for each in members if each not in known]:
+        cause = f"{text} also stands for {', '.join(others[:5])}, which the catalogue lacks"
+        return Verdict("warning", "allele-unknown", cause)
+    return None
 
 
 def _new(name: Name, text: str, catalogue: Catalogue) -> Verdict | None:

@@ -29,12 +29,17 @@ class Name(NamedTuple):
     fields: str = ""
     suffix: str = ""
 
+    @property
+    def start(self) -> str:
+        return f"{self.locus}*{self.fields}"
+
     def __str__(self) -> str:
-        return f"{self.locus}*{self.fields}{self.suffix}"
+        return self.start + self.suffix
 
 
 _HLA_LOCUS = re.compile(r"[A-Z]|D[MO][AB]|D[PQR][AB][1-9X]?|D[PQR]")
 _KIR_LOCUS = re.compile(r"(?:KIR)?[23]D[LSP][1-5][AB]?")
+_OTHER_LOCI = ("MICA", "MICB", "TAP1", "TAP2", "HFE")
 _ANTIGEN = re.compile(r"(?:HLA-)?(A|B|C|DR|DQ|DP)w?[0-9]{1,4}")
 _FIELD = "[0-9]{2,4}"
 _FORMS = (
@@ -50,6 +55,7 @@ _FORMS = (
 _KIR_FORMS = ((Form.ALLELE, "([0-9]{3}(?:[0-9]{2}){0,2})([NLSCAQ]?)"), *_FORMS[5:])
 
 
+@lru_cache(maxsize=256)
 def bare_locus(locus: str) -> str:
     locus = locus.strip().removeprefix("HLA-")
     return f"KIR{locus}" if _KIR_LOCUS.fullmatch(locus) and locus[0] != "K" else locus
@@ -72,6 +78,20 @@ def full_name(name: str) -> str:
 def locus_of(name: str) -> str:
     antigen = _ANTIGEN.fullmatch(name)
     return full_locus(antigen[1] if antigen else name.partition("*")[0])
+
+
+def is_locus(locus: str) -> bool:
+    """Of those that are typed for transplants."""
+    bare = bare_locus(locus)
+    return bool(_HLA_LOCUS.fullmatch(bare) or _KIR_LOCUS.fullmatch(bare)) or bare in _OTHER_LOCI
+
+
+def is_antigen(name: str) -> bool:
+    return bool(_ANTIGEN.fullmatch(name))
+
+
+def suffix_of(name: str) -> str:
+    return name[-1] if name[-1].isalpha() else ""
 
 
 def database_of(locus: str) -> str:
@@ -98,6 +118,13 @@ def release_numbers(release: str) -> tuple[int, ...]:
     while numbers and not numbers[-1]:
         numbers.pop()
     return tuple(numbers)
+
+
+def release_month(release: str) -> str | None:
+    """As YYYYMM. Since 3.0.0 in April 2010 there has been one release a quarter."""
+    major, minor, *_ = *release_numbers(release), 0, 0
+    year, month = divmod(2010 * 12 + 3 + 3 * minor, 12)
+    return f"{year}{month + 1:02}" if major == 3 else None
 
 
 def same_release(one: str, other: str) -> bool:

@@ -7,10 +7,11 @@ from lxml import etree
 
 from gateway import pipeline
 from gateway.codec import Finding, Input, Refusal, Settings, as_bytes, charsets, xml_parser
+from gateway.payloads import Checks
 from gateway.payloads.document import Document
 from gateway.payloads.hml.summary import TypingRow, summary
 from gateway.pipeline import MessageResult, Plan
-from gateway.pipeline.documents import documents_of
+from gateway.pipeline.documents import documents_of, rows_of_observations
 from gateway.server.admin import field_table
 from gateway.server.admin.pages import html
 
@@ -95,7 +96,7 @@ def _typings(result: MessageResult) -> list[TypingRow]:
     for document in documents_of(result)[0]:
         with suppress(Refusal):
             rows += summary(Document(document.data)) if document.kind == "hml" else ()
-    return rows
+    return rows or (rows_of_observations(result.message, None, Checks()) if result.message else [])
 
 
 def _text(data: bytes, results: list[MessageResult], indent: bool) -> str:

@@ -7,6 +7,7 @@ from gateway.payloads.hml.checks.miring import check_miring
 from gateway.payloads.hml.checks.rules import RULES
 from gateway.payloads.hml.checks.schema import check_grammar, version_of
 from gateway.payloads.hml.model import samples
+from gateway.payloads.hml.results import results_of
 from gateway.payloads.imgt.catalogue import open_catalogue
 from gateway.payloads.kinds import Checks
 
@@ -16,9 +17,12 @@ def check(document: Document, checks: Checks) -> None:
     check_grammar(document, version)
     for rule in RULES[version[0]]:
         rule(document)
-    typings = [typing for sample in samples(document) for typing in sample.typings]
+    found = samples(document)
+    typings = [typing for sample in found for typing in sample.typings]
     for typing in typings:
         alleles.check_forms(document, typing)
+    for result in results_of(found):
+        alleles.check_sample(document, result)
     if checks.miring and version[0] == "0":
         cause = "MIRING is defined for HML 1.0 and later; see hl7gw hml upgrade"
         document.error("hml-version", document.root, cause)

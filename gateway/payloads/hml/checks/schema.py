@@ -65,21 +65,29 @@ def check_grammar(document: Document, version: str) -> None:
 def _faults(
     document: Document, version: str, namespace: str | None
 ) -> dict[object, tuple[Element, str]]:
-    schema = _schema(version, namespace)
-    schema.validate(document.root)
     faults: dict[object, tuple[Element, str]] = {}
-    for entry in schema.error_log:
-        element = document.at(entry.path)
+    for element, entry in _errors(document, version, namespace):
         subject = _SUBJECT.match(entry.message)
         attribute, cause = subject.groups("") if subject else ("", "it does not fit the grammar")
         if _ABOUT_A_VALUE.search(entry.type_name):
             expected = _expected(GRAMMARS[version].elements, local_name(element), attribute)
-            faults[entry.path, attribute] = element, f"{attribute or 'the text'} must be {expected}"
+            faults[element, attribute] = element, f"{attribute or 'the text'} must be {expected}"
         else:
             cause = re.sub(r"\{[^}]*\}", "", cause).replace("( ", "").replace(" )", "").rstrip(".")
             key = attribute or (cause if "required" in cause else entry.type_name)
-            faults[entry.path, key] = element, cause[0].lower() + cause[1:]
+            faults[element, key] = element, cause[0].lower() + cause[1:]
     return faults
+
+
+def _errors(
+    document: Document, version: str, namespace: str | None
+) -> Iterator[tuple[Element, Any]]:
+    """Each sample apart, since libxml2 counts an error's earlier siblings to name its place."""
+    own = [each for each in document.all("sample") if etree.QName(each).namespace == namespace]
+    for top in (document.root, *own):
+        schema = _schema(version, namespace, top is document.root)
+        if not schema.validate(top):
+            yield from ((document.at(entry.path, top), entry) for entry in schema.error_log)
 
 
 def _expected(elements: Elements, name: str, attribute: str) -> str:
@@ -89,7 +97,7 @@ def _expected(elements: Elements, name: str, attribute: str) -> str:
 
 
 @cache
-def _schema(version: str, namespace: str | None) -> etree.XMLSchema:
+def _schema(version: str, namespace: str | None, skips_samples: bool = False) -> etree.XMLSchema:
     elements = GRAMMARS[version].elements
     prefixes: dict[str | None, str] = {"xs": _XS, None: namespace} if namespace else {"xs": _XS}
     schema = etree.Element(f"{{{_XS}}}schema", nsmap=prefixes)
@@ -102,7 +110,12 @@ def _schema(version: str, namespace: str | None) -> etree.XMLSchema:
             xs.simpleType(xs.restriction(*facets, base=f"xs:{kind.base}"), name=f"a-{name}")
         )
     for name, (content, attributes) in elements.items():
-        schema.append(xs.complexType(*_definition(content, attributes), name=name))
+        if name == "sample" and skips_samples:
+            anything = xs.sequence(xs.any(processContents="skip", **_OCCURS["*"]))
+            skipped = xs.anyAttribute(processContents="skip")
+            schema.append(xs.complexType(anything, skipped, name=name, mixed="true"))
+        else:
+            schema.append(xs.complexType(*_definition(content, attributes), name=name))
         if name in FREE_STANDING.split():
             schema.append(xs.element(name=name, type=name))
     return etree.XMLSchema(etree.fromstring(etree.tostring(schema)))
