@@ -10,7 +10,7 @@ from tests.support import hl7gw
 from tests.support.gateway import RunningGateway
 from tests.support.hapi import CLASSPATH, Hapi
 from tests.support.hml import IPD_FILES
-from tests.support.peers import Receiver
+from tests.support.peers import HttpReceiver, Receiver
 from tests.support.postgres import PostgresServer
 from tests.support.validity import Dtds
 
@@ -70,11 +70,11 @@ def store_url(request, tmp_path):
 
 @pytest.fixture
 def receive():
-    """Start an MLLP receiver that answers as the given function says."""
+    """Start a receiver that answers as the given function says."""
     started = []
 
-    def start(*arguments, **keywords):
-        started.append(Receiver(*arguments, **keywords))
+    def start(*arguments, http=False, **keywords):
+        started.append((HttpReceiver if http else Receiver)(*arguments, **keywords))
         return started[-1]
 
     yield start

@@ -18,14 +18,24 @@ from gateway.store import StoreError, database_at, operations
 from gateway.store.database import Access
 from gateway.store.search import Query, search
 from tests.support import PATIENCE, wait_for
-from tests.support.gateway import RunningGateway
+from tests.support.gateway import RunningGateway, route_table
 from tests.support.messages import oru
-from tests.support.peers import HANG_UP, Peer, Receiver, ack, control_id, free_port, msa
+from tests.support.peers import (
+    HANG_UP,
+    HttpReceiver,
+    Peer,
+    Receiver,
+    ack,
+    control_id,
+    free_port,
+    msa,
+)
 from tests.support.postgres import PostgresServer, store_table
 
 SENDERS = 4
 LARGE = "0123456789" * 250_000
 """In every 200th message, so that kills also fall between the parts of one."""
+FAULTS = ("lost", "damaged", "out_of_order", "copies lost", "files lost or doubled")
 MODES = ["|", "AL|NE", "AL|AL", "NE|AL", "SU|NE"]
 WHIMS = {"take": 987, "drop": 3, "take and drop": 3, "reject": 3, "reject late": 3, "dawdle": 1}
 
@@ -55,6 +65,14 @@ class Run:
         self.receiver = Receiver(self._answer)
         route = {"destination": self.receiver.url, "backoff": 0.005, "max_backoff": 0.05}
         route |= {"reply_timeout": 0.3, "rejection_retries": 1000, "objection_timeout": 0.02}
+        self.copies, self.drop, self.dropped = HttpReceiver(), folder / "drop", []
+        """A second route posts every message there, and a third all files of the folder."""
+        self.drop.mkdir()
+        posting = {"destination": self.copies.url, "to": "pipe", "backoff": 0.005}
+        store += route_table("copies", source="route:lab", **posting)
+        files = {"source": f"dir:{self.drop}", "settle_time": 0.01, "resend_window": 0}
+        store += route_table("files", destination=f"dir:{folder / 'filed'}", **files)
+        self.filed = folder / "filed"
         self.ports = [free_port() for _ in range(2 if postgres else 1)]
         self.nodes = [
             RunningGateway(folder / str(port), store, route | {"listen": f"127.0.0.1:{port}"})
@@ -120,11 +138,13 @@ class Run:
         choices = random.Random(0)
         with closing(database_at(self.url, self.nodes[0].folder)) as store:
             while not self.is_over.wait(0.2):
+                self.dropped.append(f"file-{len(self.dropped)}")
+                (self.drop / self.dropped[-1]).write_text(oru(control_id=self.dropped[-1]))
                 state, action = choices.choice(
                     [("queued", operations.skip), ("dead", operations.retry)]
                 )
                 with suppress(StoreError), store.transaction(Access.DURABLE):
-                    for row in search(store, Query(state=state), 1):
+                    for row in search(store, Query("lab", state), 1):
                         self.set_aside.add(row.control_id)
                         self.skipped.update([row.control_id] * (state == "queued"))
                         self.counts[f"operator's {action.__name__}"] += 1
@@ -165,7 +185,10 @@ class Run:
             for sender in senders:
                 sender.result()
             wait_for(
-                lambda: self.nodes[0].query("status")[0]["depth"] == 0,
+                lambda: (
+                    not any(self.drop.glob("file-*"))
+                    and not any(each["depth"] for each in self.nodes[0].query("status"))
+                ),
                 PATIENCE + self.messages / 50,
             )
             dead = self.nodes[0].query("list", "--state", "dead", "--limit", "1000000")
@@ -173,6 +196,11 @@ class Run:
             for node in self.nodes:
                 node.kill()
             self.receiver.close()
+            self.copies.close()
+        filed = Counter(control_id(path.read_bytes()) for path in self.filed.iterdir())
+        self.counts["files"] = len(self.dropped)
+        self.counts["files lost or doubled"] = sum(filed[each] != 1 for each in self.dropped)
+        self.counts["copies lost"] = len(self.acknowledged.keys() - self.copies.ids)
         shown = self.skipped | {row["control_id"] for row in dead}
         self.counts["objections unheard"] = len(self.unheard - shown - {*self.taken})
         excused = shown | self.unheard
@@ -206,6 +234,6 @@ if __name__ == "__main__":
         if chosen["postgres"]:
             chosen["postgres"] = stack.enter_context(closing(PostgresServer()))
         figures = Run(Path(scratch), **chosen).go()
-    for key in sorted({*figures, "lost", "damaged", "out_of_order", "repeated"}):
-        print(f"{key:20}{figures[key]:8}")
-    raise SystemExit(bool(figures["lost"] or figures["damaged"] or figures["out_of_order"]))
+    for key in sorted({*figures, *FAULTS, "repeated"}):
+        print(f"{key:22}{figures[key]:8}")
+    raise SystemExit(any(figures[key] for key in FAULTS))

@@ -23,7 +23,7 @@ from gateway.payloads.hml.wrap import Style
 from gateway.payloads.imgt.reduction import LEVELS, Level
 from gateway.payloads.kinds import KINDS, Checks
 from gateway.pipeline.documents import UNREADABLE, documents_in, typing_results, typing_rows
-from gateway.pipeline.wrapping import Assignment, CheckedSample, reducing, samples_in, wrapped
+from gateway.pipeline.wrapping import CheckedSample, Wrapping, reducing, samples_in, wrapped
 
 _FATAL_TO_UPGRADE = (*UNREADABLE, "hml-test-reference", "hml-date", "hml-sequence")
 _FILES = click.argument("files", nargs=-1, type=options.INPUT)
@@ -128,9 +128,9 @@ def wrap(
     personal = given.keys() - {"authority", "collected", "status"}
     if patients and personal - {"order"}:
         raise click.UsageError("give the patient either by options or by --patients")
-    checks = _checks(style.alleles, style.reduce)
+    _checks(style.alleles, style.reduce)
     try:
-        assignment = Assignment(read_patients(patients) if patients else None, given)
+        wrapping = Wrapping(style, force, given, read_patients(patients) if patients else None)
         Patient(**{"id": "any", **given}).checked()
     except ValueError as error:
         raise SetupError(str(error)) from None
@@ -140,13 +140,13 @@ def wrap(
     found: list[tuple[InputFile, CheckedSample]] = []
     for each in sources:
         with report.refusals(each.label):
-            own = samples_in(each.chunks(), Settings(), checks, force, report.about(each.label))
+            own = samples_in(each.chunks(), Settings(), wrapping, report.about(each.label))
             found += ((each, sample) for sample in own)
     if personal and len(found) > 1:
         raise click.UsageError("there are several samples, so give their patients with --patients")
     outputs, messages = Outputs(sources), []
-    results = wrapped([sample for _, sample in found], assignment.filing, style)
-    for (each, sample), (message, findings) in zip(found, results, strict=True):
+    results = wrapped([sample for _, sample in found], wrapping)
+    for (each, sample), (message, findings, _) in zip(found, results, strict=True):
         report.add(each.label, findings)
         if path and is_folder and message:
             outputs.write(path / f"{outputs.unused(_file_name(sample.result.id))}.hl7", message)

@@ -25,7 +25,7 @@ def command(config: Path | None, check: bool) -> None:
     from gateway.server.service import Gateway
 
     try:
-        gateway = Gateway(load_config(config))
+        gateway = Gateway(lambda: load_config(config))
         if check:
             for warning in gateway.warnings:
                 click.echo(printable(f"warning: {warning}"), err=True)

@@ -60,6 +60,13 @@ class Message:
         header.has_doctype = self.has_doctype
         return header
 
+    def with_lines(self, changed: dict[int, str]) -> "Message":
+        lines = [changed.get(index, line) for index, line in enumerate(self.lines)]
+        other = Message(lines, self.delimiters, self.encoding, self.first_line)
+        other.codec, other.arrived_in = self.codec, self.arrived_in
+        other.has_doctype, other.findings = self.has_doctype, self.findings
+        return other
+
     def indexes(self, name: str) -> list[int]:
         """Of the lines that are segments with this name."""
         starts = (name, name + self.delimiters.field)

@@ -16,7 +16,9 @@ class Settings(NamedTuple):
     local: Path | None = None
     max_size: int = MAX_SIZE
     doctype: bool = True
+    edition: int = 0
+    """With another number, `db` and `local` are read again."""
 
     @property
     def definitions(self) -> Definitions:
-        return definitions(self.db, self.local)
+        return definitions(self.db, self.local, self.edition if self.db or self.local else 0)

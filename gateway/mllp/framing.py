@@ -26,6 +26,8 @@ class Frame(NamedTuple):
     data: bytes
     fault: Literal["", "too-large", "abandoned"] = ""
     """Abandoned: its sender began another frame before ending it."""
+    bookmark: bytes = b""
+    """A source's own mark, which is stored in the same commit."""
 
 
 def frame(data: bytes) -> bytes:

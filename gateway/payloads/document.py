@@ -1,7 +1,7 @@
 """An XML document of a known kind, and the findings about it."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import date, datetime
 
@@ -32,13 +32,16 @@ class Document:
     def place(self, element: Element) -> str:
         return f"line {element.sourceline}, {self.path(element)}"
 
-    def in_error(self, name: str) -> set[Element | None]:
-        """The elements of this name that have an error in them; None for one outside them all."""
-        subjects = (
-            self._subjects[each.location] for each in self.findings if each.severity == "error"
-        )
-        lineages = ([each, *each.iterancestors()][::-1] for each in subjects)
-        return {next((each for each in own if local_name(each) == name), None) for own in lineages}
+    def findings_within(self, name: str) -> dict[Element | None, list[Finding]]:
+        """By the element of this name that they lie in; under None those outside them all."""
+        grouped = defaultdict(list)
+        for finding in self.findings:
+            subject = self._subjects[finding.location]
+            lineage = reversed([subject, *subject.iterancestors()])
+            grouped[next((each for each in lineage if local_name(each) == name), None)].append(
+                finding
+            )
+        return grouped
 
     def error(self, code: str, element: Element, text: str) -> None:
         self.report("error", code, element, text)

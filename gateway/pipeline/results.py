@@ -1,9 +1,15 @@
 """What became of each message, and the document that the results make together."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from gateway.codec import Encoding, Finding, Message, batch_tags
+
+
+class Sample(NamedTuple):
+    id: str
+    filing: str
+    """Whatever besides its document makes it another result."""
 
 
 class MessageResult(NamedTuple):
@@ -24,6 +30,13 @@ class MessageResult(NamedTuple):
     message: Message | None = None
     """As it was read, if it could be."""
     bare_document: bytes = b""
+    edited: Message | None = None
+    """As the rules left it."""
+    is_filtered: bool = False
+    documents: Sequence[bytes] = ()
+    """Instead of `data`, if the plan asks for them."""
+    sample: Sample | None = None
+    """If it was wrapped. Without a `message` or an error, it waits for its order."""
 
     @property
     def findings(self) -> list[Finding]:

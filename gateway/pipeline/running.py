@@ -6,10 +6,13 @@ from itertools import chain, islice
 
 from gateway import codec, payloads
 from gateway.codec import (
+    XML_GROWTH,
     Envelope,
+    Finding,
     Input,
     Refusal,
     as_bytes,
+    has_errors,
     read_all,
     regraded,
     unpacked,
@@ -17,7 +20,7 @@ from gateway.codec import (
 )
 from gateway.pipeline import blocks, steps
 from gateway.pipeline.plan import Plan
-from gateway.pipeline.results import MessageResult
+from gateway.pipeline.results import MessageResult, Sample
 
 _BEFORE_THE_DECLARATION = re.compile(rb"\A(\xef\xbb\xbf)?\s+(?=<\?xml\s)")
 
@@ -33,7 +36,7 @@ def run(
     chunks = data if isinstance(data, Iterator) else iter([as_bytes(data)])
     head, chunks = unpacked(chunks, plan.settings.max_size)
     if kind := payloads.kind_at(head):
-        yield _bare_document(kind, chunks, plan)
+        yield from _bare_document(kind, chunks, plan)
         return
     content = Input(chunks)
     plan = plan if plan.to else plan._replace(to=plan.target(content))
@@ -63,12 +66,45 @@ def _at_the_end(envelope: Envelope, plan: Plan) -> Iterator[MessageResult]:
         yield MessageResult(strict if plan.settings.strict else findings, is_alone=False)
 
 
-def _bare_document(kind: str, chunks: Iterable[bytes], plan: Plan) -> MessageResult:
-    if not plan.takes_bare_documents:
+def _bare_document(kind: str, chunks: Iterable[bytes], plan: Plan) -> Iterator[MessageResult]:
+    is_routed = kind == "hml" and (plan.wrapping or plan.output == "hml")
+    if not (plan.takes_bare_documents or is_routed):
         advice = "; `hl7gw hml wrap` puts it into one" * (kind == "hml")
         cause = f"this is a bare {kind.upper()} document, not an HL7 message{advice}"
         raise Refusal("not-hl7", "line 1", cause)
     document = read_all(chunks, plan.settings.max_size)
     if not wide_codec(document):
         document = _BEFORE_THE_DECLARATION.sub(rb"\1", document).rstrip(b"\x00\x1a")
-    return MessageResult(steps.check_bare(document, plan), bare_document=document)
+    if is_routed and plan.wrapping:
+        yield from _wrapped(document, plan)
+    else:
+        own = MessageResult(steps.check_bare(document, plan), bare_document=document)
+        yield own._replace(documents=[document]) if is_routed else own
+
+
+def _wrapped(document: bytes, plan: Plan) -> Iterator[MessageResult]:
+    """Each sample's message goes the way of any other."""
+    from gateway.pipeline.wrapping import samples_in, wrapped
+
+    assert plan.wrapping
+    findings: list[Finding] = []
+    samples = [*samples_in(document, plan.settings, plan.wrapping, findings.extend)]
+    if not samples:
+        none = Finding("error", "no-payload", "input", "the document has no sample")
+        yield MessageResult(findings + [none] * (not has_errors(findings)))
+    # The document has been checked, and the message is longer than it.
+    settings = plan.settings._replace(max_size=plan.settings.max_size * XML_GROWTH)
+    onward = plan._replace(settings=settings, payloads="ignore", validates=False)
+    for number, (sample, own) in enumerate(
+        zip(samples, wrapped(samples, plan.wrapping), strict=True), 1
+    ):
+        found = [*sample.findings, *own.findings]
+        if not own.message and not has_errors(found):
+            found.append(Finding("info", "waiting", sample.place, "this sample has no order yet"))
+        result = next(run(own.message, onward)) if own.message else MessageResult([])
+        yield result._replace(
+            own_findings=found + result.own_findings,
+            number=number,
+            bare_document=sample.document,
+            sample=Sample(sample.result.id, "" if plan.wrapping.book else str(own.filing)),
+        )

@@ -26,32 +26,69 @@ def process(
 ) -> MessageResult:
     """There is no `envelope` if the input holds nothing else."""
     is_alone = envelope is None and plan.output != "part"
-    message, data = None, b""
+    result = MessageResult([], b"", plan.to or "pipe", is_alone, raw.name)
     validation: list[Finding] = []
     try:
         message = envelope.read(raw) if envelope else raw.read()
+        result = result._replace(message=message)
         if plan.validates:
             validation = validate(message, plan.settings, is_localised)
-        in_payloads = _check_payloads(message, plan)
-        data, findings = _write(message, plan, is_alone)
-        if plan.payloads == "reject" and has_errors(in_payloads):
-            data = b""
+        result = _after_reading(message, plan, result)
     except Refusal as refusal:
-        findings, in_payloads = [refusal.finding], []
+        result = result._replace(own_findings=[refusal.finding])
     if plan.validates:
         # Validation repeats most of the translator's findings, some as errors.
         known = {finding[1:] for finding in validation}
-        findings = validation + [finding for finding in findings if finding[1:] not in known]
-    position = (envelope.messages, raw.line) if envelope else (1, 0)
-    return MessageResult(
-        findings + in_payloads, data, plan.to or "pipe", is_alone, raw.name, *position, message
-    )
+        others = [finding for finding in result.own_findings if finding[1:] not in known]
+        result = result._replace(own_findings=validation + others)
+    return result._replace(number=envelope.messages, line=raw.line) if envelope else result
+
+
+def _after_reading(message: Message, plan: Plan, result: MessageResult) -> MessageResult:
+    is_message = result.name == "MSH"
+    if plan.rules and is_message:
+        if not plan.rules.takes(message):
+            return _filtered(result, "the route's conditions leave this message out")
+        message = plan.rules.edited(message, plan.settings.codec)
+        result = result._replace(edited=message)
+    in_payloads = _check_payloads(message, plan)
+    is_rejected = plan.payloads == "reject" and has_errors(in_payloads)
+    if plan.output == "hml":
+        return (
+            _carried(message, result._replace(own_findings=in_payloads)) if is_message else result
+        )
+    data, findings = _write(message, plan, result.is_alone)
+    if plan.stylesheet and data and is_message:
+        from gateway.pipeline.stylesheets import transformed
+
+        if not (data := transformed(data, plan.stylesheet)):
+            return _filtered(result, "the route's stylesheet gives nothing for this message")
+    return result._replace(own_findings=findings + in_payloads, data=b"" if is_rejected else data)
+
+
+def _filtered(result: MessageResult, cause: str) -> MessageResult:
+    note = Finding("info", "filtered", "MSH[1]", cause)
+    return result._replace(own_findings=[*result.own_findings, note], is_filtered=True)
+
+
+def _carried(message: Message, result: MessageResult) -> MessageResult:
+    from gateway.payloads.carriage import find_payloads
+
+    payloads, damage = find_payloads(message)
+    if damage:
+        raise Refusal(*damage[0][1:])
+    documents = [payload.data for payload in payloads if payload.kind == "hml"]
+    if not documents:
+        return _filtered(result, "this message carries no HML document")
+    return result._replace(documents=documents)
 
 
 def check_bare(document: bytes, plan: Plan) -> list[Finding]:
     from gateway.payloads.checking import check_bytes
 
-    return check_bytes(document, plan.checks) if plan.validates else []
+    is_checked = plan.validates or plan.payloads != "ignore"
+    findings = check_bytes(document, plan.checks) if is_checked else []
+    return regraded(findings, "error", "warning") if plan.payloads == "warn" else findings
 
 
 def _check_payloads(message: Message, plan: Plan) -> list[Finding]:

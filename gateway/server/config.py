@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -18,6 +19,7 @@ from hl7db.tables import decode
 _YEAR = 365 * 86400
 Seconds = Annotated[float, Meta(gt=0, le=_YEAR)]
 SecondsOrNever = Annotated[float, Meta(ge=0, le=_YEAR)]
+Values = str | list[str]
 Blame = Callable[[str], AbstractContextManager[None]]
 """Takes a key. Within it, a ValueError becomes a ConfigError that names the key."""
 
@@ -42,13 +44,48 @@ class ClientTls(_Table, frozen=True):
     key: Path | None = None
 
 
+class Credentials(_Table, frozen=True):
+    user: str
+    password_env: str = ""
+    password_file: Path | None = None
+
+
+class WrapConfig(_Table, frozen=True):
+    orders: str | None = None
+    match: str = "OBR-3.1"
+    patients: Path | None = None
+    authority: str = ""
+    status: Literal["F", "P", "C"] = "F"
+    sending_application: str = "HL7GW"
+    sending_facility: str = ""
+    receiving_application: str = ""
+    receiving_facility: str = ""
+    hl7_version: Literal["2.3.1", "2.5.1"] = "2.3.1"
+    alleles: Path | None = None
+    reduce: Literal["two-field", "G", "P", "serology"] | None = None
+    split_payload: bool = False
+    force: bool = False
+
+
 class RouteConfig(_Table, frozen=True):
     name: Annotated[str, Meta(pattern=r"^\w[\w .-]{0,63}\Z")]
     listen: str = "127.0.0.1:2575"
     mode: Literal["forward", "reply", "relay"] = "forward"
     destination: str | None = None
 
-    to: Encoding | None = None
+    source: str | None = None
+    protocol: Literal["mllp", "http"] = "mllp"
+    settle_time: Seconds = 2
+
+    when: dict[str, Values] = field(default_factory=dict)
+    unless: dict[str, Values] = field(default_factory=dict)
+    set: dict[str, str] = field(default_factory=dict)
+    map: dict[str, Path] = field(default_factory=dict)
+    unmapped: Literal["keep", "refuse"] = "keep"
+    xslt: Path | None = None
+    wrap: WrapConfig | None = None
+
+    to: Literal[Encoding, "hml"] | None = None
     strict: bool = False
     pretty: bool = False
     doctype: bool = True
@@ -80,6 +117,8 @@ class RouteConfig(_Table, frozen=True):
     frame_timeout: Seconds = 60
     tls: ServerTls | None = None
     destination_tls: ClientTls | None = None
+    auth: Credentials | None = None
+    destination_auth: Credentials | None = None
 
 
 class StoreConfig(_Table, frozen=True):
@@ -107,6 +146,21 @@ class Config(Struct, frozen=True):
     routes: tuple[RouteConfig, ...]
     store: StoreConfig
     admin: AdminConfig | None
+    edition: int = field(default_factory=count().__next__)
+    """Each reading has its own."""
+
+    def head_of(self, route: RouteConfig) -> RouteConfig:
+        """The route whose source it shares, or itself. Raises ConfigError."""
+        by_name, own = {each.name: each for each in self.routes}, route
+        with self.checking(f"route {route.name!r}", "source"):
+            for _ in self.routes:
+                if not (own.source or "").startswith("route:"):
+                    return own
+                name = str(own.source).removeprefix("route:")
+                if name not in self.queues:
+                    raise ValueError(f"there is no forwarding route {name!r}")
+                own = by_name[name]
+            raise ValueError("the routes are each other's sources")
 
     @property
     def queues(self) -> list[str]:
@@ -137,6 +191,9 @@ _TABLES: dict[str, type[_Table]] = {
     "admin": AdminConfig,
     "tls": ServerTls,
     "destination_tls": ClientTls,
+    "auth": Credentials,
+    "destination_auth": Credentials,
+    "wrap": WrapConfig,
 }
 
 
@@ -173,7 +230,7 @@ def _explained(error: str) -> str:
         advice = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
         cause = f"unknown key {unknown[1]!r}; {advice}"
     elif cause.startswith("Invalid enum"):
-        info: Any = msgspec.inspect.type_info(RouteConfig)
+        info: Any = msgspec.inspect.type_info(_TABLES[keys[-2]])
         kind = next(each.type for each in info.fields if each.name == keys[-1])
         values = getattr(kind, "types", (kind,))[0].values
         cause = f"{cause.split(maxsplit=3)[3]} is not one of {', '.join(values)}"

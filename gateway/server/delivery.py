@@ -5,6 +5,7 @@ so a pause, skip or retry from another process takes effect by the next round.
 """
 
 import time
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -52,6 +53,12 @@ class Delivery:
         metrics.LEADS.labels(route.name).set(0)
         assert route.destination is not None
         self._destination = route.destination
+        self._renewed: Route | None = None
+
+    def renew(self, route: Route) -> None:
+        """From the next message on."""
+        self._renewed = route
+        self._sleep.interrupt()
 
     def wake(self) -> None:
         """Something was queued."""
@@ -64,13 +71,16 @@ class Delivery:
 
     async def run(self) -> None:
         unrecorded: list[Attempt] = []
-        # Whoever restarts the gateway has probably mended something, so no back-off carries over.
+        # Whoever restarts or reloads has probably mended something, so no back-off carries over.
         now = float("inf")
         while not self._is_stopping:
+            if self._renewed and not unrecorded:
+                await self._take_over(self._renewed)
+                now = float("inf")
             head = await self._round(unrecorded, now)
             self._is_backing_off = isinstance(head, float)
-            if self._revoked or self._is_stopping:
-                # An earlier message may be the head again.
+            if self._revoked or self._is_stopping or (self._renewed and not unrecorded):
+                # Another message may be the head now, or it may have to go elsewhere.
                 continue
             if isinstance(head, Head):
                 unrecorded.append(await self._attempt(head))
@@ -85,6 +95,17 @@ class Delivery:
         if self._revoked:
             await self._round(unrecorded, now)
         self._take_role(leads=False)
+        with suppress(StoreError):
+            await self._store.run(Access.READ, partial(outbox.resign, route=self._route.name))
+
+    async def _take_over(self, route: Route) -> None:
+        old, new, self._renewed = self._config, route.config, None
+        self._route, self._config = route, new
+        # The same keys may name files that have changed.
+        if new != old or new.destination_tls or new.destination_auth:
+            await self._destination.close()
+            assert route.destination is not None
+            self._destination = route.destination
 
     async def _round(self, unrecorded: list[Attempt], now: float) -> Head | float | None:
         """It empties `unrecorded`, unless the store fails."""
@@ -113,7 +134,7 @@ class Delivery:
         receipt = await self._deliver(head)
         now, state = time.time(), state_after(self._config, head, receipt)
         due_at = now + backoff(self._config, head.tries) if state == "queued" else 0
-        attempt = Attempt(head.message, now, state, *receipt, due_at=due_at)
+        attempt = Attempt(head.message, now, state, *receipt[:4], max(due_at, receipt.not_before))
         self._report(attempt)
         return attempt
 
@@ -122,7 +143,8 @@ class Delivery:
             data = await whole_translation(self._store, head)
             # Format 2 noted what the sender expects, which may be more than the receiver owes.
             is_owed = head.wants_reply and (
-                not head.tries or wants_reply(salvage_header(data, self._route.rules.plan.settings))
+                not head.tries
+                or wants_reply(salvage_header(data, self._route.handling.plan.settings))
             )
             revoke = partial(self._revoke, head.message)
             message = Outbound(data, head.file_name, head.control_id, is_owed, revoke)
@@ -138,7 +160,7 @@ class Delivery:
         # Later messages have gone meanwhile, so a hold would keep no order.
         state: State = "dead" if receipt.outcome == "rejected" else "queued"
         due_at = now + self._config.backoff
-        self._revoked.append(Attempt(message, now, state, *receipt, due_at=due_at, is_late=True))
+        self._revoked.append(Attempt(message, now, state, *receipt[:4], due_at, is_late=True))
         self._report(self._revoked[-1])
         self._sleep.interrupt()
 

@@ -25,6 +25,9 @@ QUEUE_DEPTH = _gauge("queue_depth", "Messages that wait for delivery.", "route")
 QUEUE_AGE = _gauge("queue_head_age_seconds", "Age of the oldest waiting message.", "route")
 DEAD_LETTERS = _gauge("dead_letters", "Messages that were given up.", "route")
 LEADS = _gauge("leads", "1 while this gateway is the one that delivers.", "route")
+CERTIFICATE_END = _gauge("certificate_expiry_timestamp_seconds", "When it ends.", "file")
+CONFIGURATION_OK = _gauge("configuration_ok", "0 after a reload that failed.")
+CONFIGURATION_OK.set(1)
 STORE_UP = _gauge("store_up", "1 while the store takes messages.")
 ANSWER_SECONDS = Histogram(
     "answer_seconds",
@@ -40,7 +43,11 @@ frames = cache(FRAMES.labels)
 deliveries = cache(DELIVERIES.labels)
 answer_seconds = cache(ANSWER_SECONDS.labels)
 
-_SUCCESSES = {"forward": ("accepted", "resent"), "reply": ("translated",), "relay": ("relayed",)}
+_SUCCESSES = {
+    "forward": ("accepted", "resent", "filtered"),
+    "reply": ("translated",),
+    "relay": ("relayed",),
+}
 
 
 def begin_series(route: str, mode: str) -> None:

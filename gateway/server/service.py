@@ -1,82 +1,74 @@
-"""The gateway as a process: check everything, start, and stop in good order."""
+"""The gateway as a process: start, take a new configuration, and stop in good order."""
 
 import gc
 import resource
 import signal
-import warnings
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, Protocol
 
 from twisted.internet import defer
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, DeferredLock
 from twisted.internet.task import LoopingCall
 from twisted.logger import ILogObserver, globalLogBeginner
 from zope.interface import provider
 
 from gateway.server import metrics
 from gateway.server.admin import Admin
-from gateway.server.config import Config
+from gateway.server.config import Config, ConfigError
 from gateway.server.delivery import Delivery
 from gateway.server.housekeeping import Housekeeping
 from gateway.server.log import flush_log, log, log_fault
-from gateway.server.modes import MODES, Services
+from gateway.server.matching import Matching
+from gateway.server.modes import Services
 from gateway.server.processes.store import StoreProcess
 from gateway.server.processes.worker_pool import Workers
-from gateway.server.route import Route, routes
+from gateway.server.reception import Reception
+from gateway.server.setup import Setup
 from gateway.server.sleep import Sleep
-from gateway.store import queue
-from gateway.store.database import StoreAway
-from hl7db.tables import TableWarning
+from gateway.store import StoreError, queue
+from gateway.store.database import Access, StoreAway
 
 GRACE_SECONDS = 8
 """How long a stop waits for what is in flight."""
 
 
+class Loop(Protocol):
+    def run(self) -> Coroutine[Any, Any, None]: ...
+
+    def stop(self) -> None: ...
+
+
 class Gateway:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, load: Callable[[], Config]) -> None:
         """Raises ConfigError. Nothing is opened or made yet."""
         self._reactor: Any = import_module("twisted.internet.reactor")
-        self._config = config
-        with warnings.catch_warnings(record=True, action="always", category=TableWarning) as caught:
-            self._routes = routes(self._reactor, config)
-        # A site's tables are read again for each version, and the log takes only JSON.
-        warnings.simplefilter("ignore", TableWarning)
-        self._database = config.database()
-        self._admin = config.admin and Admin(config, config.admin)
-        self.warnings = [warning for route in self._routes for warning in route.warnings()]
-        self.warnings += {
-            str(each.message): None for each in caught if each.category is TableWarning
-        }
-        self._loops: list[Delivery | Housekeeping] = []
-        self._running: list[Deferred[None]] = []
+        self._load = load
+        self._setup = Setup(self._reactor, load())
+        self.warnings = self._setup.warnings
+        self._deliveries: dict[str, Delivery] = {}
+        self._running: dict[Loop, Deferred[None]] = {}
+        self._housekeeping: Housekeeping | None = None
+        self._changes = DeferredLock()
+        self._is_stopping = False
 
     def run(self) -> None:
         """Until SIGTERM or SIGINT."""
-        reactor = self._reactor
+        reactor, setup = self._reactor, self._setup
         globalLogBeginner.beginLoggingTo([_observe_twisted], redirectStandardIO=False)
         _allow_many_connections()
-        # A folder that hangs then keeps no thread from another route, or from the workers.
-        reactor.suggestThreadPoolSize(len(self._routes) + 10)
-        signal.signal(signal.SIGHUP, lambda *_: reactor.callFromThread(self._reload))
+        signal.signal(signal.SIGHUP, lambda *_: reactor.callFromThread(self._on_hang_up))
         LoopingCall(flush_log).start(0.25)
-        self._workers = Workers(reactor)
+        self._database = setup.database
         self._store = StoreProcess(reactor, self._database)
-        forwarding = [route for route in self._routes if route.config.mode == "forward"]
-        queues = {route.name: Delivery(reactor, route, self._store) for route in forwarding}
-        if queues or self._admin:
-            self._open_store([*queues])
-            keep_seconds = self._config.store.keep_days * 86400
-            housekeeping = Housekeeping(reactor, self._store, keep_seconds, [*queues])
-            self._loops += *queues.values(), housekeeping
-        services = Services(reactor, self._workers, self._store, lambda name: queues[name].wake())
-        for route in self._routes:
-            _open_route(route, services)
-        if self._admin:
-            self._admin.start(services, self._routes)
-        for warning in self.warnings:
-            log("warning", "configuration", cause=warning)
+        self._services = Services(reactor, Workers(reactor), self._store, self._wake, {})
+        if setup.config.queues or setup.admin:
+            self._open_store()
+        self._reception = Reception(self._services)
+        self._reception.open(setup.routes)
+        self._admin = setup.admin and Admin(setup.admin, self._services)
         reactor.callWhenRunning(self._start)
         reactor.addSystemEventTrigger(
             "before", "shutdown", lambda: Deferred.fromCoroutine(self._stop())
@@ -86,52 +78,122 @@ class Gateway:
         log("info", "stopped")
         flush_log(patience=0.5)
 
-    def _reload(self) -> None:
-        log("warning", "signal-ignored", cause="restart the gateway to read its configuration")
-
-    def _open_store(self, names: list[str]) -> None:
+    def _open_store(self) -> None:
         self._database.claim()
         try:
-            stranded = self._store.start(partial(queue.serve_routes, names=names))
-            self.warnings += (
-                f"route {name!r} has messages waiting, but is not in this configuration"
-                for name in stranded
-            )
+            names = self._setup.config.queues
+            self.warnings += _stranded(self._store.start(partial(queue.serve_routes, names=names)))
         except StoreAway as error:
             # After a power cut the gateway may be up before its database.
             self._store.health.failed(error)
 
     def _start(self) -> None:
-        self._running = [Deferred.fromCoroutine(loop.run()) for loop in self._loops]
+        self._apply(self._setup)
+        LoopingCall(self._warn_of_certificates).start(86400, now=False)
         # The tables stay for good, so the collector need not look at them again.
         gc.freeze()
         gc.set_threshold(20_000)
         log("info", "ready")
 
+    def _apply(self, setup: Setup) -> None:
+        """All but the sources."""
+        self._setup, config = setup, setup.config
+        # A folder that hangs then keeps no thread from another route, or from the workers.
+        self._reactor.suggestThreadPoolSize(2 * len(setup.routes) + 10)
+        for name in self._deliveries.keys() - config.queues:
+            self._deliveries.pop(name).stop()
+        for name in config.queues:
+            if name in self._deliveries:
+                self._deliveries[name].renew(setup.routes[name])
+            else:
+                self._deliveries[name] = Delivery(self._reactor, setup.routes[name], self._store)
+                self._begin(self._deliveries[name])
+        if not self._housekeeping and (config.queues or setup.admin):
+            self._housekeeping = Housekeeping(
+                self._reactor, self._store, lambda: self._setup.config
+            )
+            self._begin(self._housekeeping)
+            self._begin(Matching(self._reactor, self._services))
+        setup.certificates.publish()
+        for warning in setup.warnings:
+            log("warning", "configuration", cause=warning)
+
+    def _begin(self, loop: Loop) -> None:
+        self._running[loop] = Deferred.fromCoroutine(loop.run())
+
+    def _wake(self, route: str) -> None:
+        if delivery := self._deliveries.get(route):
+            delivery.wake()
+
+    def _warn_of_certificates(self) -> None:
+        for warning in self._setup.certificates.warnings():
+            log("warning", "configuration", cause=warning)
+
+    def _on_hang_up(self) -> None:
+        self._changes.run(lambda: Deferred.fromCoroutine(self._reload()))
+
+    async def _reload(self) -> None:
+        """A wrong file changes nothing."""
+        if self._is_stopping:
+            return
+        try:
+            setup = Setup(self._reactor, self._load())
+            _check_unchanged(self._setup.config, setup.config)
+            if setup.config.queues and not self._housekeeping:
+                self._database.claim()
+            # A route that has gone may still be finishing a delivery.
+            for loop, running in [*self._running.items()]:
+                if isinstance(loop, Delivery) and loop not in self._deliveries.values():
+                    await running
+                    del self._running[loop]
+            await self._reception.change(setup.routes)
+        except (ConfigError, StoreError) as error:
+            metrics.CONFIGURATION_OK.set(0)
+            log("error", "reload-failed", cause=str(error))
+            return
+        if self._admin and setup.admin:
+            self._admin.renew(setup.admin)
+        self._apply(setup)
+        with suppress(StoreError):
+            work = partial(queue.stranded, names=setup.config.queues)
+            for warning in (
+                _stranded(await self._store.run(Access.READ, work)) if self._housekeeping else ()
+            ):
+                log("warning", "configuration", cause=warning)
+        metrics.CONFIGURATION_OK.set(1)
+        log("info", "reloaded")
+
     async def _stop(self) -> None:
         log("info", "stopping")
+        self._is_stopping = True
         if self._admin:
             self._admin.stop()
-        sources = [route.source.stop() for route in self._routes]
-        for loop in self._loops:
+        sources = self._reception.stop()
+        for loop in self._running:
             loop.stop()
         # What is given up here was not acknowledged, or stays queued.
-        in_flight = defer.DeferredList([*self._running, *sources])
+        in_flight = defer.DeferredList([*self._running.values(), *sources])
         patience = Sleep(self._reactor)
         in_flight.addCallback(lambda _: patience.interrupt())
         await patience.wait(GRACE_SECONDS)
         if not in_flight.called:
             log("warning", "stop-cut-short", cause=f"work was unfinished after {GRACE_SECONDS} s")
-        self._workers.stop()
+        self._services.workers.stop()
 
 
-def _open_route(route: Route, services: Services) -> None:
-    # These are loaded now, so that the first message does not wait for them.
-    route.rules.plan.settings.definitions.lstgrp  # noqa: B018
-    import_module("gateway.payloads.checking")
-    metrics.begin_series(route.name, route.config.mode)
-    route.source.start(partial(MODES[route.config.mode], services, route))
-    log("info", "listening", route=route.name, address=route.source.name, mode=route.config.mode)
+def _check_unchanged(old: Config, new: Config) -> None:
+    with new.checking("store.url"):
+        if new.store.url != old.store.url:
+            raise ValueError("another store needs a restart")
+    with new.checking("admin.listen"):
+        if (new.admin and new.admin.listen) != (old.admin and old.admin.listen):
+            raise ValueError("another admin port needs a restart")
+
+
+def _stranded(names: list[str]) -> list[str]:
+    return [
+        f"route {name!r} has messages waiting, but is not in this configuration" for name in names
+    ]
 
 
 @provider(ILogObserver)

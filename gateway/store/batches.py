@@ -5,6 +5,8 @@ out, so the batch is still stored whole or not at all. One whose writer has gone
 """
 
 import time
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from gateway.store import parts, queue
 from gateway.store.database import Database, StoreError, marks
@@ -13,15 +15,35 @@ _SECONDS_UNTIL_ABANDONED = 15
 _ROWS_A_STEP = 200
 
 
+class Staged(NamedTuple):
+    arrival: queue.Arrival
+    frame_id: int = 0
+    entries: int = 0
+    """How many have gone ahead; 0 if it is no batch."""
+
+
 def begin(database: Database, key: bytes) -> None:
     database.execute("INSERT INTO arriving VALUES (?, 0, ?)", (key, _deadline()))
 
 
-def add(database: Database, arrival: queue.Arrival, done: int) -> list[int]:
-    """Some of the batch's entries, after `done` others. Returns their ids."""
+def add(
+    database: Database, arrival: queue.Arrival, done: int, alive: Sequence[bytes] = ()
+) -> list[int]:
+    """The ids of some entries, after `done` others. The batches in `alive` wait for it."""
+    for key in alive:
+        sql = "UPDATE arriving SET due_at = ? WHERE batch = ? AND due_at > 0"
+        database.execute(sql, (_deadline(), key))
     _go_on(database, arrival.batch, done, len(arrival.entries))
     database.admit(arrival.size)
     return queue.insert_messages(database, [(arrival, each, None) for each in arrival.entries])
+
+
+def finish_all(database: Database, staged: Sequence[Staged]) -> list[queue.Stored]:
+    plain = [each.arrival for each in staged if not each.entries]
+    database.admit(sum(each.size for each in plain))
+    queue.note_bookmarks(database, [each.arrival for each in staged if each.entries])
+    stored = iter(queue.store(database, plain))
+    return [finish(database, *each) if each.entries else next(stored) for each in staged]
 
 
 def finish(database: Database, arrival: queue.Arrival, frame_id: int, done: int) -> queue.Stored:
@@ -33,10 +55,11 @@ def finish(database: Database, arrival: queue.Arrival, frame_id: int, done: int)
     return queue.Stored(frame_id, is_resend=False)
 
 
-def abandon(database: Database, key: bytes | None, bundles: list[parts.Bundle]) -> None:
+def abandon(database: Database, keys: Sequence[bytes], bundles: list[parts.Bundle]) -> None:
     """Whatever of a large frame was not finished."""
     parts.discard(database, bundles)
-    database.execute("UPDATE arriving SET due_at = 0 WHERE batch = ?", (key,))
+    for key in keys:
+        database.execute("UPDATE arriving SET due_at = 0 WHERE batch = ?", (key,))
 
 
 def abandoned(database: Database) -> list[bytes]:

@@ -50,6 +50,9 @@ class Database(Protocol):
     def leads(self, route: str) -> bool:
         """Whether this gateway is the one that delivers `route`; it takes the lead if it can."""
 
+    def resign(self, route: str) -> None:
+        """Let another gateway lead it."""
+
     @contextmanager
     def transaction(self, access: Access) -> Iterator[None]:
         """Turns every failure of the database into StoreError."""

@@ -26,11 +26,14 @@ def migrate(source: Sqlite, target: Database, actor: str, on_bytes: Callable[[in
                 f"{target.name} already holds messages, so the order could not be kept;"
                 " migrate into an empty database"
             )
-        conflict = "ON CONFLICT (name) DO UPDATE SET paused = excluded.paused"
+        own = "paused = excluded.paused, bookmark = excluded.bookmark"
+        conflict = f"ON CONFLICT (name) DO UPDATE SET {own}"
         insert(target, "routes", source.rows("SELECT * FROM routes"), conflict)
         insert(target, "messages", source.rows("SELECT * FROM messages ORDER BY id"))
         for table in ("bodies", "bundles", "parts", "patients", "attempts", "arriving"):
             insert(target, table, counted(source.rows(f"SELECT * FROM {table}")))
+        insert(target, "orders", source.rows("SELECT * FROM orders"))
+        target.execute("SELECT setval(pg_get_serial_sequence('orders', 'id'), max(id)) FROM orders")
         columns = "at, actor, action, route, message_id"
         insert(
             target, f"audit ({columns})", source.rows(f"SELECT {columns} FROM audit ORDER BY id")

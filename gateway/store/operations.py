@@ -15,9 +15,11 @@ from gateway.store.schema import FIRST_WAITING
 from gateway.store.search import SELECT, Summary
 
 RETRIABLE = ("queued", "held", "dead", "skipped", "delivered")
-SKIPPABLE = ("queued", "held", "dead")
+SKIPPABLE = ("queued", "held", "dead", "waiting")
 _AFRESH = (
-    "state = 'queued', settled_at = NULL, due_at = 0, reason = '',"
+    # A sample that was skipped while it waited for its order has no translation yet.
+    "state = CASE suffix WHEN '' THEN 'waiting' ELSE 'queued' END,"
+    " settled_at = NULL, due_at = 0, reason = '',"
     " tries = 0, rejections = 0, timeouts = 0"
 )
 
@@ -37,6 +39,8 @@ class RouteStatus(NamedTuple):
     """In seconds."""
     dead: int
     why: str
+    waiting: int = 0
+    """Samples that have no order yet."""
 
 
 class PastAttempt(NamedTuple):
@@ -77,13 +81,21 @@ def _unserved(status: RouteStatus) -> RouteStatus:
     return status._replace(state="stranded", why=f"{why}; add a route of this name to deliver them")
 
 
+def _count(database: Database, route: str, state: str) -> int:
+    sql = "SELECT count(*) FROM messages WHERE route = ? AND state = ?"
+    return int(database.execute(sql, (route, state))[0][0])
+
+
 def _status(database: Database, route: str, paused: bool) -> RouteStatus:
-    queued, held, dead = (
-        database.execute(
-            "SELECT count(*) FROM messages WHERE route = ? AND state = ?", (route, state)
-        )[0][0]
-        for state in ("queued", "held", "dead")
-    )
+    status = _queue_status(database, route, paused)
+    if waiting := _count(database, route, "waiting"):
+        why = status.why or f"samples that wait for their orders: {waiting:,}"
+        return status._replace(waiting=waiting, why=why)
+    return status
+
+
+def _queue_status(database: Database, route: str, paused: bool) -> RouteStatus:
+    queued, held, dead = (_count(database, route, each) for each in ("queued", "held", "dead"))
     heads = database.execute(
         "SELECT id, state, received_at, tries, due_at, reason FROM messages"
         f" WHERE id = {FIRST_WAITING}",

@@ -50,7 +50,7 @@ def head(database: Database, route: str, now: float) -> Head | float | None:
         "SELECT id, received_at, due_at, suffix, (SELECT value FROM facts WHERE name = 'born'),"
         " control_id, wants_reply, tries, rejections, timeouts,"
         " CASE WHEN due_at <= ? THEN (SELECT translation_start FROM bodies WHERE message_id = id)"
-        " END, key, parts FROM messages AS head"
+        " END, coalesce(shares, key), parts FROM messages AS head"
         " LEFT JOIN bundles ON message_id = id AND body = 'translation'"
         f" WHERE id = {FIRST_WAITING} AND state <> 'held'"
         " AND NOT EXISTS (SELECT 1 FROM routes WHERE name = ? AND paused = 1)"
@@ -98,3 +98,7 @@ def next_round(
     for attempt in attempts:
         record(database, route, attempt)
     return (True, head(database, route, now)) if database.leads(route) else (False, None)
+
+
+def resign(database: Database, route: str) -> None:
+    database.resign(route)

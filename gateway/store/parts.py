@@ -1,8 +1,8 @@
 """A large body is written in parts, each in a transaction of its own, so that others get theirs.
 
-Its start is in the message's row, and the rest in a bundle of parts. The bundle is written first,
-and belongs to nobody until the message's own commit attaches it. So a message is still stored
-whole or not at all.
+Its bundle of parts is written first, and belongs to nobody until the message's own commit attaches
+it. So a message is still stored whole or not at all. Other messages may share the bundle, which
+then lasts as long as any of them. In format 2, the body's start was in the message's own row.
 """
 
 import os
@@ -24,29 +24,37 @@ class Bundle(NamedTuple):
     key: bytes
     body: Body
     parts: int
-    """They are numbered from 1; the start would be 0."""
+    """They are numbered from 1."""
+    shares: bytes | None = None
+    """The key of the bundle that has its parts."""
+
+    def shared_as(self, body: Body) -> "Bundle":
+        return Bundle(os.urandom(16), body, self.parts, self.key)
 
     @classmethod
     def for_body(cls, body: Body, size: int) -> "Bundle":
-        return cls(os.urandom(16), body, (size - 1) // SIZE)
+        return cls(os.urandom(16), body, -(-size // SIZE))
 
 
 def cut(data: bytes, number: int) -> bytes:
-    return data[number * SIZE : (number + 1) * SIZE]
+    return data[(number - 1) * SIZE : number * SIZE]
 
 
 def add(database: Database, bundle: Bundle, number: int, data: bytes) -> None:
     database.admit(len(data))
     if number == 1:
         sql = "INSERT INTO bundles (key, body, parts, begun_at) VALUES (?, ?, ?, ?)"
-        database.execute(sql, (*bundle, time.time()))
+        database.execute(sql, (*bundle[:3], time.time()))
     database.execute("INSERT INTO parts VALUES (?, ?, ?)", (bundle.key, number, data))
 
 
 def attach(database: Database, bundle: Bundle, message_id: int) -> None:
+    if bundle.shares:
+        sql = "INSERT INTO bundles (key, body, parts, shares, begun_at) VALUES (?, ?, ?, ?, 0)"
+        database.execute(sql, bundle)
     if not database.execute(
-        "UPDATE bundles SET message_id = ? WHERE key = ?"
-        " AND parts = (SELECT count(*) FROM parts WHERE bundle = key) RETURNING key",
+        "UPDATE bundles SET message_id = ? WHERE key = ? AND parts ="
+        " (SELECT count(*) FROM parts WHERE bundle = coalesce(shares, key)) RETURNING key",
         (message_id, bundle.key),
     ):
         raise StoreError(f"{database.name}: a large message lost parts while it was being written")
@@ -65,7 +73,8 @@ def has_strays(database: Database) -> bool:
 
 def _stray(database: Database) -> list[tuple[bytes]]:
     return database.execute(
-        "SELECT key FROM bundles WHERE message_id IS NULL AND begun_at < ? LIMIT 1",
+        "SELECT key FROM bundles AS own WHERE message_id IS NULL AND begun_at < ?"
+        " AND NOT EXISTS (SELECT 1 FROM bundles WHERE shares = own.key) LIMIT 1",
         (time.time() - _SECONDS_UNTIL_ABANDONED,),
     )
 
@@ -108,7 +117,7 @@ def joined(start: bytes, rest: Sequence[bytes | None]) -> bytes | None:
 def whole(database: Database, message_id: int, body: Body) -> bytes | None:
     """None if the message has been purged."""
     rows = database.execute(
-        f"SELECT {body}_start, key, parts FROM bodies LEFT JOIN bundles"
+        f"SELECT {body}_start, coalesce(shares, key), parts FROM bodies LEFT JOIN bundles"
         " ON bundles.message_id = bodies.message_id AND body = ? WHERE bodies.message_id = ?",
         (body, message_id),
     )

@@ -67,6 +67,11 @@ class Postgres:
                 self._led.add(route)
         return route in self._led
 
+    def resign(self, route: str) -> None:
+        if route in self._led:
+            self._led.remove(route)
+            self.execute("SELECT pg_advisory_unlock(?)", (self._key(f"route {route}".encode()),))
+
     def exclude(self, keys: Sequence[bytes]) -> None:
         # In one order everywhere, so that two transactions never wait for each other.
         numbers = sorted(map(self._key, keys))

@@ -7,14 +7,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gateway.codec import Finding
-from gateway.store import parts
-from gateway.store.database import Database, insert, marks, portions
+from gateway.store import orders, parts
+from gateway.store.database import Database, StoreError, insert, marks, portions
+from gateway.store.orders import OrderChange
 from gateway.store.schema import FIRST_WAITING, State
 
 _LONGEST_LABEL = 200
 _MOST_PATIENTS = 100
+_UNSETTLED = ("queued", "waiting")
 # Only an unconfirmed delivery has a reason.
-_HAS_NOT_ARRIVED = "state IN ('dead', 'skipped') OR (state = 'delivered' AND reason <> '')"
+_HAS_NOT_ARRIVED = (
+    "state IN ('dead', 'skipped', 'refused') OR (state = 'delivered' AND reason <> '')"
+)
 
 
 class Entry(NamedTuple):
@@ -30,7 +34,16 @@ class Entry(NamedTuple):
     wants_reply: bool = True
     findings: Sequence[Finding] = ()
     bundles: Sequence[parts.Bundle] = ()
-    """The rest of a body of which it has only the start."""
+    """They stand in for its large bodies."""
+    orders: Sequence[OrderChange] = ()
+    number: int = 0
+    """Of its message in the frame."""
+
+    @property
+    def reason(self) -> str:
+        if self.state != "refused" or not self.findings:
+            return "it waits for its order" if self.state == "waiting" else ""
+        return label(f"{self.findings[0].location}: {self.findings[0].message}")
 
 
 class Arrival(NamedTuple):
@@ -46,6 +59,8 @@ class Arrival(NamedTuple):
     resend_window: float = 0
     batch: bytes | None = None
     """A key that the rows of a batch share."""
+    bookmark: tuple[str, bytes] | None = None
+    """The route whose source it came from, and that source's mark."""
 
     @property
     def size(self) -> int:
@@ -73,6 +88,10 @@ def serve_routes(database: Database, names: Sequence[str]) -> list[str]:
     if database.folder:
         # A file has one gateway, so whoever was writing a batch has gone.
         database.execute("UPDATE arriving SET due_at = 0")
+    return stranded(database, names)
+
+
+def stranded(database: Database, names: Sequence[str]) -> list[str]:
     others = (name for name in route_names(database) if name not in names)
     return [
         name for name in others if database.execute(f"SELECT {FIRST_WAITING}", [name] * 2)[0][0]
@@ -88,6 +107,7 @@ class _Frame:
 
 def store(database: Database, arrivals: Sequence[Arrival]) -> list[Stored]:
     """All in a few statements, since a statement costs more than a row."""
+    note_bookmarks(database, arrivals)
     digests = [each.digest for each in arrivals if each.digest and each.resend_window]
     latest = _last_seen(database, digests) if digests else {}
     rows: list[tuple[Arrival, Entry, bytes | None]] = []
@@ -108,6 +128,23 @@ def store(database: Database, arrivals: Sequence[Arrival]) -> list[Stored]:
     for row, frame in frames_by_row.items():
         frame.id = ids[row]
     return [Stored(frame.id, is_resend) for frame, is_resend in outcomes]
+
+
+def note_bookmarks(database: Database, arrivals: Sequence[Arrival]) -> None:
+    for route, mark in (each.bookmark for each in arrivals if each.bookmark):
+        if not database.leads(route):
+            raise StoreError(f"another gateway reads the folder of route {route!r} now")
+        database.execute("UPDATE routes SET bookmark = ? WHERE name = ?", (mark, route))
+
+
+def bookmark(database: Database, route: str, clear: bool) -> bytes | None:
+    """None unless this gateway leads the route, and the store has it."""
+    if not database.leads(route):
+        return None
+    if clear:
+        database.execute("UPDATE routes SET bookmark = NULL WHERE name = ?", (route,))
+    rows = database.execute("SELECT bookmark FROM routes WHERE name = ?", (route,))
+    return bytes(rows[0][0] or b"") if rows else None
 
 
 def original_of(database: Database, arrival: Arrival) -> int | None:
@@ -143,36 +180,38 @@ def insert_messages(
 ) -> list[int]:
     messages = [
         (
-            *(route, entry.state, at, None if entry.state == "queued" else at, peer, digest),
+            *(route, entry.state, at, None if entry.state in _UNSETTLED else at, peer, digest),
             *(label(entry.message_type), label(entry.control_id)),
-            *(entry.suffix, int(entry.wants_reply), _reason(entry), batch),
+            *(entry.suffix, int(entry.wants_reply), entry.reason, batch),
         )
-        for (route, peer, at, *_, batch), entry, digest in rows
+        for (route, peer, at, *_, batch, _), entry, digest in rows
     ]
     columns = (
         "messages (route, state, received_at, settled_at, peer, digest,"
         " message_type, control_id, suffix, wants_reply, reason, batch)"
     )
     ids = sorted(each for (each,) in insert(database, columns, messages, "RETURNING id"))
-    bodies, patients = [], []
+    bodies = []
     for message_id, (arrival, entry, _) in zip(ids, rows, strict=True):
         findings = json.dumps(entry.findings) if entry.findings else "[]"
         bodies.append((message_id, findings, arrival.ack, entry.translation, entry.original))
         for bundle in entry.bundles:
             parts.attach(database, bundle, message_id)
-        patients += [
-            (message_id, each, arrival.at)
-            for each in {*map(label, entry.patient_ids[:_MOST_PATIENTS])}
-        ]
+        if entry.orders:
+            orders.remember(database, arrival.route, arrival.at, entry.orders)
     insert(database, "bodies", bodies)
-    insert(database, "patients", patients)
+    index(database, [(own, row[0].at, row[1]) for own, row in zip(ids, rows, strict=True)])
     return ids
 
 
-def _reason(entry: Entry) -> str:
-    if entry.state != "refused" or not entry.findings:
-        return ""
-    return label(f"{entry.findings[0].location}: {entry.findings[0].message}")
+def index(database: Database, messages: Sequence[tuple[int, float, Entry]]) -> None:
+    """Note what each can be searched by. It comes with its id and its time."""
+    patients = [
+        (message_id, each, at)
+        for message_id, at, entry in messages
+        for each in {*map(label, entry.patient_ids[:_MOST_PATIENTS])}
+    ]
+    insert(database, "patients", patients)
 
 
 def route_names(database: Database) -> list[str]:

@@ -6,7 +6,9 @@ from typing import Literal, get_args
 
 from gateway.store.database import Database, StoreError
 
-State = Literal["queued", "held", "delivered", "dead", "skipped", "refused", "batch"]
+State = Literal[
+    "queued", "held", "delivered", "dead", "skipped", "refused", "batch", "filtered", "waiting"
+]
 STATES: tuple[State, ...] = get_args(State)
 _WAITING = "state IN ('queued', 'held')"
 # A queue's statistics are always out of date, so these leave a planner only the right index.
@@ -101,7 +103,30 @@ CREATE TABLE arriving (
     batch {bytes} PRIMARY KEY,
     entries INTEGER NOT NULL,
     due_at DOUBLE PRECISION NOT NULL
-)
+);
+ALTER TABLE bundles ADD COLUMN shares {bytes};
+CREATE INDEX bundles_shared ON bundles (shares);
+ALTER TABLE routes ADD COLUMN bookmark {bytes};
+CREATE TABLE orders (
+    id {serial},
+    route TEXT NOT NULL,
+    place TEXT NOT NULL,
+    sample TEXT NOT NULL,
+    at DOUBLE PRECISION NOT NULL,
+    placer_number TEXT NOT NULL,
+    filler_number TEXT NOT NULL,
+    patient TEXT NOT NULL,
+    pid TEXT NOT NULL,
+    placer TEXT NOT NULL,
+    filler TEXT NOT NULL,
+    service TEXT NOT NULL,
+    collected TEXT NOT NULL,
+    centre TEXT
+);
+CREATE INDEX orders_sample ON orders (route, place, sample, id);
+CREATE INDEX orders_placer ON orders (route, placer_number);
+CREATE INDEX orders_filler ON orders (route, filler_number);
+CREATE INDEX orders_at ON orders (at)
 """
 _STEPS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
 FORMAT = len(_STEPS)

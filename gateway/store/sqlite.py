@@ -74,6 +74,9 @@ class Sqlite:
     def leads(self, route: str) -> bool:
         return self._is_claimed
 
+    def resign(self, route: str) -> None:
+        """There is no other gateway."""
+
     @contextmanager
     def transaction(self, access: Access) -> Iterator[None]:
         with self._translated_errors():

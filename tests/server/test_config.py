@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from gateway.server.config import AdminConfig, RouteConfig, StoreConfig, load_config
+from gateway.server.config import AdminConfig, RouteConfig, StoreConfig, WrapConfig, load_config
 from tests.support import ROOT, hl7gw
 from tests.support.peers import Receiver
 
@@ -22,7 +22,7 @@ ROUTE = '[[route]]\nname = "lab"\nlisten = "127.0.0.1:0"\ndestination = "dir:out
             ROUTE + 'mode = "forwards"',
             "route 1: mode: 'forwards' is not one of forward, relay, reply",
         ),
-        (ROUTE + 'to = "xml"', "to: 'xml' is not one of lstgrp, pipe, v2xml"),
+        (ROUTE + 'to = "xml"', "to: 'xml' is not one of hapi, hml, lstgrp"),
         (ROUTE + 'strict = "yes"', "route 1: strict: Expected 'bool'"),
         (ROUTE + "backoff = 0", "backoff: Expected"),
         (ROUTE + 'mode = "relay"', "route 'lab': destination: relay mode needs mllp://"),
@@ -33,6 +33,13 @@ ROUTE = '[[route]]\nname = "lab"\nlisten = "127.0.0.1:0"\ndestination = "dir:out
         (ROUTE + 'alleles = "none"', "route 'lab': alleles:"),
         (ROUTE + "tls = {certificate = 'none'}", "tls: .*none: No such file"),
         (ROUTE + "destination_tls = {}", "destination_tls: has no effect"),
+        (ROUTE + 'when = {"PID3" = "x"}', "when: 'PID3' is no place"),
+        (ROUTE + 'set = {"PDI-3" = "x"}', "set: 'PDI-3': no version has"),
+        (ROUTE + 'map = {"PID-3" = "gw.toml"}', "map: .*line 1: expected two columns"),
+        (ROUTE + 'to = "hapi"\nxslt = "gw.toml"', "xslt: .*not well-formed"),
+        (ROUTE + 'wrap = {orders = "none"}', "wrap: orders: there is no forwarding route"),
+        (ROUTE + 'source = "route:lab"', "source: the routes are each other's sources"),
+        (ROUTE.replace("dir:out", "http://u:secret@h/"), "a password does not belong"),
         (ROUTE + ROUTE, "name: two routes have it"),
         (ROUTE.replace("127.0.0.1:0", "2575"), "listen: expected HOST:PORT"),
         (ROUTE.replace("[[route]]", "[route]"), r"write \[\[route]]"),
@@ -82,6 +89,8 @@ def test_the_example_is_the_default():
 def test_the_docs_have_every_key():
     page = (ROOT / "docs" / "configuration.md").read_text()
     keys = [
-        key for table in (RouteConfig, StoreConfig, AdminConfig) for key in table.__struct_fields__
+        key
+        for table in (RouteConfig, WrapConfig, StoreConfig, AdminConfig)
+        for key in table.__struct_fields__
     ]
     assert [key for key in keys if f"`{key}`" not in page] == []

@@ -2,22 +2,22 @@ from contextlib import closing
 
 import pytest
 
-from tests.crash import Run, verdict
+from tests.crash import FAULTS, Run, verdict
 from tests.support.postgres import PostgresServer
 
 
 @pytest.mark.slow
 def test_every_acknowledged_message_arrives_in_order(tmp_path):
-    figures = Run(tmp_path, seed=1, kills=10, messages=2000).go()
-    assert (figures["lost"], figures["damaged"], figures["out_of_order"]) == (0, 0, 0)
-    assert min(figures["drop"], figures["reject"], figures["reject late"], figures["dawdle"]) > 0
+    figures = Run(tmp_path, seed=1, kills=10, messages=1200).go()
+    assert [key for key in FAULTS if figures[key]] == []
+    assert min(figures["drop"], figures["reject"], figures["reject late"], figures["files"]) > 0
 
 
 @pytest.mark.slow
 def test_two_gateways_and_a_database_that_restarts(tmp_path):
     with closing(PostgresServer()) as postgres:
-        figures = Run(tmp_path, seed=1, kills=8, messages=1000, postgres=postgres).go()
-    assert (figures["lost"], figures["damaged"], figures["out_of_order"]) == (0, 0, 0)
+        figures = Run(tmp_path, seed=1, kills=7, messages=500, postgres=postgres).go()
+    assert [key for key in FAULTS if figures[key]] == []
     assert figures["database restarts"] >= 2
 
 

@@ -100,12 +100,16 @@ def test_purging_spares_what_waits_and_dead_letters(store):
         queue.store,
         [arrival(state, state, at=1) for state in schema.STATES[:1] + schema.STATES[2:]],
     )
-    assert purged(store, 2) == [4]
-    assert {each.state for each in run(store, search.search, Query(), 9)} == {"queued", "dead"}
+    assert purged(store, 2) == [5]
+    assert {each.state for each in run(store, search.search, Query(), 9)} == {
+        "queued",
+        "dead",
+        "waiting",
+    }
     assert run(
         store,
         lambda d: d.execute("SELECT count(*) FROM bodies UNION SELECT count(*) FROM patients"),
-    ) == [(2,)]
+    ) == [(3,)]
     assert run(store, queue.store, [arrival("new")])[0].id > stored[-1].id
 
 

@@ -56,11 +56,11 @@ class World:
             receipt, has_it, later = self.random.choice(RECEIVERS)
             self.received |= {head.control_id} if has_it else set()
             state = state_after(CONFIG, head, receipt)
-            self.in_flight = outbox.Attempt(head.message, self.now, state, *receipt)
+            self.in_flight = outbox.Attempt(head.message, self.now, state, *receipt[:4])
             if later:
                 state = "dead" if later.outcome == "rejected" else "queued"
                 self.late.append(
-                    outbox.Attempt(head.message, self.now, state, *later, is_late=True)
+                    outbox.Attempt(head.message, self.now, state, *later[:4], is_late=True)
                 )
 
     def object_late(self):

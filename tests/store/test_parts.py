@@ -8,7 +8,7 @@ from tests.support.store import arrival, delivered, purged, run
 
 
 def begun(store, count=3, added=(1, 2, 3)):
-    bundle = parts.Bundle.for_body("translation", count * parts.SIZE + 1)
+    bundle = parts.Bundle.for_body("translation", count * parts.SIZE)
     for number in added:
         run(store, parts.add, bundle, number, b"%d" % number)
     return bundle
@@ -27,7 +27,7 @@ def left(store):
 def test_the_parts_are_the_body(size):
     data = (bytes(range(251)) * 9000)[:size]
     count = parts.Bundle.for_body("original", size).parts
-    pieces = [*map(partial(parts.cut, data), range(count + 1))]
+    pieces = [*map(partial(parts.cut, data), range(1, count + 1))]
     assert (b"".join(pieces), all(pieces)) == (data, True)
 
 

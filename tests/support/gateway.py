@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import urllib.error
 import urllib.request
@@ -16,7 +17,11 @@ TOKEN = "a-token-that-only-the-tests-know"
 
 def toml(value):
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {toml(each)}" for key, each in value.items()) + "}"
+        return (
+            "{"
+            + ", ".join(f"{json.dumps(key)} = {toml(each)}" for key, each in value.items())
+            + "}"
+        )
     return json.dumps(value, default=str)
 
 
@@ -32,7 +37,7 @@ class RunningGateway:
         self.folder, self.outbox = folder, folder / "outbox"
         self.config, self.log = folder / "gateway.toml", folder / "gateway.log"
         self.environment = {**os.environ, "HL7GW_ADMIN_TOKEN": TOKEN}
-        keys = {"name": "lab", "listen": "127.0.0.1:0", **route}
+        keys = {"name": "lab", **({} if "source" in route else {"listen": "127.0.0.1:0"}), **route}
         if keys.get("mode", "forward") == "forward":
             keys.setdefault("destination", "dir:outbox")
         lines = (f"{key} = {toml(value)}\n" for key, value in keys.items())
@@ -48,8 +53,9 @@ class RunningGateway:
         self.ports = {
             event.get("route", "admin"): int(event["address"].rpartition(":")[2])
             for event in self.events("listening")
+            if ":" in event["address"]
         }
-        self.port = next(iter(self.ports.values()))
+        self.port = next(iter(self.ports.values()), None)
         return self
 
     def events(self, name):
@@ -93,6 +99,22 @@ class RunningGateway:
         """With that of the store's process."""
         return sum(memory(pid, kind) for pid in (self.process.pid, *self.children("committer")))
 
+    def reload(self):
+        """The log's last word on it."""
+
+        def outcomes():
+            return sorted(
+                self.events("reloaded") + self.events("reload-failed"),
+                key=lambda each: each["time"],
+            )
+
+        before = len(outcomes())
+        self.process.send_signal(signal.SIGHUP)
+        return wait_for(lambda: outcomes()[before:])[0]
+
+    def states(self, *options):
+        return [row["state"] for row in self.query("list", "--limit", "999", *options)[::-1]]
+
     def stop(self):
         self.process.terminate()
         return self.process.wait(PATIENCE)
@@ -101,3 +123,9 @@ class RunningGateway:
         if self.process:
             self.process.kill()
             self.process.wait()
+
+
+def route_table(name, **keys):
+    own = {} if "source" in keys else {"listen": "127.0.0.1:0"}
+    lines = (f"{key} = {toml(value)}\n" for key, value in {"name": name, **own, **keys}.items())
+    return f"[[route]]\n{''.join(lines)}"

@@ -5,6 +5,7 @@ import socket
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from tests.support import PATIENCE
 
@@ -119,3 +120,45 @@ class Receiver:
             with suppress(OSError):
                 each.shutdown(socket.SHUT_RDWR)
         self._server.close()
+
+
+class HttpReceiver(ThreadingHTTPServer):
+    """Python's own server. `answer` gets each body, and returns a status, headers and a body."""
+
+    def __init__(self, answer=lambda data: (204, {}, ""), tls=None):
+        self.answer, self.received, self.headers = answer, [], []
+        super().__init__(("127.0.0.1", 0), _Posted)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
+        self.url = f"http{'s' * bool(tls)}://127.0.0.1:{self.server_port}/hl7"
+        threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
+
+    @property
+    def ids(self):
+        return [control_id(data) for data in self.received]
+
+    def handle_error(self, *_):
+        """A gateway that is killed resets its connections."""
+
+    def close(self):
+        self.shutdown()
+        self.server_close()
+
+
+class _Posted(BaseHTTPRequestHandler):
+    protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
+
+    def do_POST(self):
+        data = self.rfile.read(size := int(self.headers["Content-Length"]))
+        assert len(data) == size
+        self.server.headers.append(self.headers)
+        self.server.received.append(data)
+        status, headers, body = self.server.answer(data)
+        self.send_response(status)
+        for name, value in {"Content-Length": len(body), **headers}.items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(body.encode())
+
+    def log_message(self, *_):
+        pass

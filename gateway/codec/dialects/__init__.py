@@ -196,4 +196,7 @@ def _with_local_fields(own: Database, local: Database, standard: Database) -> Da
     return own._replace(segments=segments, types={**local.types, **own.types})
 
 
-definitions = lru_cache(maxsize=32)(Definitions)
+@lru_cache(maxsize=32)
+def definitions(db: Path | None, local: Path | None, edition: int = 0) -> Definitions:
+    """They are read once for each `edition`."""
+    return Definitions(db, local)

@@ -1,7 +1,5 @@
 """The admin port: /healthz, /metrics and the console."""
 
-from typing import Any
-
 from gateway.server.admin.access import Gate
 from gateway.server.admin.console import Console
 from gateway.server.admin.monitoring import Monitoring
@@ -13,36 +11,42 @@ from gateway.server.log import log
 from gateway.server.modes import Services
 from gateway.server.network import tls
 from gateway.server.network.address import Address
-from gateway.server.network.listening import listen
-from gateway.server.route import Route
+from gateway.server.network.listening import Port
+
+
+class AdminSetup:
+    def __init__(self, config: Config, own: AdminConfig) -> None:
+        """Raises ConfigError."""
+        self.config, self.own = config, own
+        with config.checking("admin.tls"):
+            self.tls = own.tls and tls.server_options(own.tls)
+            self.hosts = [*own.hosts, *(tls.host_names(own.tls) if own.tls else ())]
+        with config.checking("admin.listen"):
+            self.address = Address.to_listen_on(own.listen)
+            if not self.address.is_loopback and not self.tls:
+                raise ValueError("the console shows patient data, so beyond loopback it needs tls")
 
 
 class Admin:
-    def __init__(self, config: Config, own: AdminConfig) -> None:
-        self._config, self._own = config, own
-        with config.checking("admin.tls"):
-            self._tls = own.tls and tls.server_options(own.tls)
-            self._hosts = [*own.hosts, *(tls.host_names(own.tls) if own.tls else ())]
-        with config.checking("admin.listen"):
-            self._address = Address.to_listen_on(own.listen)
-            if not self._address.is_loopback and not self._tls:
-                raise ValueError("the console shows patient data, so beyond loopback it needs tls")
-
-    def start(self, services: Services, routes: list[Route]) -> None:
-        pages = self._site(services, routes)
-        with self._config.checking("admin.listen"):
-            self._port, address = listen(services.reactor, self._address, pages, self._tls)
-        log("info", "listening", address=str(address), mode="admin")
-
-    def stop(self) -> None:
-        self._port.stopListening()
-
-    def _site(self, services: Services, routes: list[Route]) -> Any:
-        database = self._config.database()
-        folder = database.folder or self._config.folder / "state"
-        with self._config.checking("admin.token_file"):
-            gate = Gate(admin_token(self._own.token_file or folder / "admin-token"), self._hosts)
+    def __init__(self, setup: AdminSetup, services: Services) -> None:
+        """It listens at once. Raises ConfigError."""
+        config = setup.config
+        database = config.database()
+        folder = database.folder or config.folder / "state"
+        with config.checking("admin.token_file"):
+            token = admin_token(setup.own.token_file or folder / "admin-token")
         store = StoreThread(services.reactor, database)
+        self._gate = Gate(token, setup.hosts)
         monitoring = Monitoring(services.store.health, store)
         views = {"GET /healthz": monitoring.health, "GET /metrics": monitoring.metrics}
-        return site({**views, **Console(services, store, routes).views(gate)})
+        pages = site({**views, **Console(services, store).views(self._gate)})
+        self._port = Port(setup.address, setup.tls)
+        with config.checking("admin.listen"):
+            self._port.listen(services.reactor, pages)
+        log("info", "listening", address=str(self._port.address), mode="admin")
+
+    def renew(self, setup: AdminSetup) -> None:
+        self._port.tls_options, self._gate.hosts = setup.tls, setup.hosts
+
+    def stop(self) -> None:
+        self._port.stop()

@@ -29,7 +29,7 @@ class _Session(NamedTuple):
 class Gate:
     def __init__(self, token: str, hosts: Sequence[str]) -> None:
         self._token = token
-        self._hosts = [host.lower() for host in ("localhost", *hosts)]
+        self.hosts = hosts
         self._sessions: Recent[_Session] = Recent()
         self._failures: deque[tuple[float, str]] = deque(maxlen=_FAILURES_A_MINUTE_IN_ALL)
 
@@ -63,7 +63,8 @@ class Gate:
         except ValueError:
             host = ""
         # Another site's name may have been pointed at this address.
-        if host != call.local.host and not any(fnmatchcase(host, each) for each in self._hosts):
+        names = (each.lower() for each in ("localhost", *self.hosts))
+        if host != call.local.host and not any(fnmatchcase(host, each) for each in names):
             return notice(None, 403, "This is not one of the console's names; see admin.hosts.")
         own = f"{'https' if call.is_secure else 'http'}://{authority}"
         proxied = f"https://{authority}"

@@ -16,6 +16,7 @@ from gateway.server.admin.store_thread import StoreThread
 from gateway.server.admin.web import Call, Response, View, redirect
 from gateway.server.modes import Services
 from gateway.server.route import MINUTES, Route
+from gateway.server.trial import waiting_samples, with_orders
 from gateway.store import Database, StoreError, operations, queue
 from gateway.store.database import Access
 from gateway.store.operations import Declined, RouteStatus
@@ -44,9 +45,9 @@ class _Card(NamedTuple):
 
 
 class Console:
-    def __init__(self, services: Services, store: StoreThread, routes: list[Route]) -> None:
+    def __init__(self, services: Services, store: StoreThread) -> None:
         self._services, self._store = services, store
-        self._routes = {route.name: route for route in routes}
+        self._routes = services.routes
         self._searches = searches.Searches()
 
     def views(self, gate: Gate) -> dict[str, View]:
@@ -82,7 +83,10 @@ class Console:
             statuses = operations.statuses(database, served)
             return [(each, operations.arrivals(database, each.route, MINUTES)) for each in statuses]
 
-        cards = {name: _Card(name, own, None, own.arrivals()) for name, own in self._routes.items()}
+        cards = {
+            name: _Card(name, own, None, own.traffic.arrivals())
+            for name, own in self._routes.items()
+        }
         failure = self._services.store.health.failure
         try:
             for status, arrivals in await self._store.run(Access.READ, stored):
@@ -155,6 +159,12 @@ class Console:
         text, content = call.form.get("message", ""), ""
         plan = self._plan(call.form.get("route", ""))
         to = next((each for each in ENCODINGS if each == call.form.get("to")), plan.to)
+        if route := self._routes.get(call.form.get("route", "")):
+            data = text.encode()
+            samples = await self._services.workers.run(data, waiting_samples, data, route.handling)
+            if samples:
+                work = partial(with_orders, handling=route.handling, samples=samples)
+                plan = (await self._run(Access.READ, work)).plan
         if text.strip():
             content = await self._services.workers.run(
                 text.encode(), view_pasted, text, plan._replace(to=to)
@@ -167,7 +177,7 @@ class Console:
         return page("audit", visitor, records=records, limit=_AUDIT_PAGE)
 
     def _plan(self, route: str) -> Plan:
-        return self._routes[route].rules.plan if route in self._routes else Plan(Settings())
+        return self._routes[route].handling.plan if route in self._routes else Plan(Settings())
 
 
 async def _explaining(view: GuardedView, call: Call, visitor: Visitor) -> Response:

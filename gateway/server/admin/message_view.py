@@ -29,7 +29,9 @@ def view_stored(
 def view_pasted(text: str, plan: Plan) -> str:
     """Translated as the route would, and validated."""
     original = as_bytes(text)
-    plan = plan._replace(output="document", validates=True, payloads="ignore")
+    plan = plan._replace(validates=True, payloads="ignore")
+    if plan.output != "hml" and not plan.stylesheet:
+        plan = plan._replace(output="document")
     results: list[MessageResult] = []
     try:
         results.extend(pipeline.as_one_document(pipeline.run(original, plan)))
@@ -37,8 +39,8 @@ def view_pasted(text: str, plan: Plan) -> str:
         results = [each._replace(data=b"") for each in results]
         results.append(MessageResult([refusal.finding]))
     # A route refuses a batch whole.
-    is_whole = all(each.data for each in results if each.name)
-    translation = b"".join(each.data for each in results if is_whole)
+    is_whole = all(each.data or each.documents or each.is_filtered for each in results if each.name)
+    translation = b"".join(each.data + b"".join(each.documents) for each in results if is_whole)
     findings = [finding for each in results for finding in each.findings]
     return _view(original, translation, findings, results, plan.settings)
 

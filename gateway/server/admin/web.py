@@ -6,26 +6,23 @@ from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
 
 from twisted.internet.defer import Deferred
-from twisted.web import http
 from twisted.web.resource import Resource
-from twisted.web.server import NOT_DONE_YET, Request, Site
+from twisted.web.server import NOT_DONE_YET
 
 from gateway.server.log import log_fault
+from gateway.server.network import http
 from gateway.server.network.address import Address
 
 MAX_BODY = 8 << 20
 _IDLE_SECONDS = 60
 _MOST_FORM_FIELDS = 30
 _ALWAYS = {
-    "Cache-Control": "no-store",
     "Content-Security-Policy": (
         "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self';"
         " frame-ancestors 'none'; base-uri 'none'"
     ),
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",
-    "Server": "hl7gw",
-    "X-Content-Type-Options": "nosniff",
 }
 
 
@@ -56,41 +53,9 @@ def redirect(path: str, *headers: tuple[str, str]) -> Response:
     return Response(b"", 303, headers=(("Location", path), *headers))
 
 
-def site(views: Mapping[str, View]) -> Site:
+def site(views: Mapping[str, View]) -> http.BoundedSite:
     """`views` go from a pattern such as `GET /messages/(\\d+)`; the first that fits is taken."""
-    served = Site(
-        _Router(views), _BoundedRequest, timeout=_IDLE_SECONDS, parsePOSTFormSubmission=False
-    )
-    served.noisy = False
-    # An access log would hold whatever someone put into an address.
-    served.log = lambda request: None  # type: ignore[method-assign]
-    return served
-
-
-class _BoundedRequest(Request):
-    """Twisted would take a body of any size, and spool a large one to a temporary file."""
-
-    def gotLength(self, length: int | None) -> None:
-        Request.gotLength(self, 0)
-        self._size = 0
-
-    def handleContentChunk(self, data: bytes) -> None:
-        self._size += len(data)
-        if self._size <= MAX_BODY:
-            Request.handleContentChunk(self, data)
-        elif self._size > 4 * MAX_BODY:
-            Request.loseConnection(self)
-
-    def process(self) -> None:
-        if self._size > MAX_BODY:
-            _write(
-                self,
-                Response(
-                    b"The request is over the limit of 8 MB.\n", http.REQUEST_ENTITY_TOO_LARGE
-                ),
-            )
-        else:
-            Request.process(self)
+    return http.BoundedSite(_Router(views), MAX_BODY, _IDLE_SECONDS)
 
 
 class _Router(Resource):
@@ -152,14 +117,5 @@ def _fields(text: str) -> dict[str, str]:
 
 
 def _write(request: Any, response: Response) -> None:
-    request.setResponseCode(response.status)
-    length = str(len(response.body))
-    own = {
-        "Content-Type": response.content_type,
-        "Content-Length": length,
-        **dict(response.headers),
-    }
-    for name, value in (_ALWAYS | own).items():
-        request.setHeader(name, value)
-    request.write(response.body)
-    request.finish()
+    own = {"Content-Type": response.content_type, **dict(response.headers)}
+    http.answer(request, response.status, response.body, _ALWAYS | own)

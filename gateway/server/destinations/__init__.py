@@ -25,12 +25,17 @@ def destination_for(
             destination = MllpDestination(reactor, rest[2:], scheme == "mllps", route, blame)
         elif scheme == "dir" and rest and route.mode == "forward":
             destination = FolderDestination(base / rest)
+        elif scheme in ("http", "https") and route.mode == "forward":
+            from gateway.server.destinations.http import HttpDestination
+
+            destination = HttpDestination(reactor, route, blame)
         else:
-            forms = "mllp://HOST:PORT or mllps://HOST:PORT"
-            raise ValueError(
-                f"{route.mode} mode needs {forms}{' or dir:PATH' * (route.mode == 'forward')}"
-            )
+            others = ", an http:// or https:// URL, or dir:PATH" * (route.mode == "forward")
+            raise ValueError(f"{route.mode} mode needs mllp://HOST:PORT, mllps://HOST:PORT{others}")
     with blame("destination_tls"):
-        if route.destination_tls and scheme != "mllps":
-            raise ValueError("has no effect unless the destination starts with mllps://")
+        if route.destination_tls and scheme not in ("mllps", "https"):
+            raise ValueError("has no effect unless the destination is mllps:// or https://")
+    with blame("destination_auth"):
+        if route.destination_auth and scheme not in ("http", "https"):
+            raise ValueError("has no effect unless the destination is http:// or https://")
     return destination

@@ -20,7 +20,8 @@ class FolderDestination:
     is_exposed = False
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self.name = folder, str(folder)
+        self._folder = folder
+        self.name = self.place = os.path.normpath(folder)
 
     async def deliver(self, message: Outbound) -> Receipt:
         try:

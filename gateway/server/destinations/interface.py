@@ -15,6 +15,8 @@ class Receipt(NamedTuple):
     reply: bytes | None = None
     is_unanswered: bool = False
     """The receiver was given the message, and said nothing about it."""
+    not_before: float = 0
+    """When the receiver has asked to be tried again."""
 
 
 class Outbound(NamedTuple):
@@ -32,6 +34,10 @@ class Destination(Protocol):
     @property
     def name(self) -> str:
         """Where it sends messages, for people."""
+
+    @property
+    def place(self) -> str:
+        """The name that a source at its other end would have."""
 
     @property
     def is_exposed(self) -> bool:

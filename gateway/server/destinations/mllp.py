@@ -22,7 +22,7 @@ class MllpDestination:
         address = Address.parse(host_and_port)
         with blame("destination_tls"):
             options = tls.client_options(address.host, route.destination_tls) if is_tls else None
-        self.name = str(address)
+        self.name = self.place = str(address)
         self.is_exposed = not is_tls and not address.is_loopback
         self._new_client = partial(Client, reactor, address, options)
         per_message = route.connection == "per-message"

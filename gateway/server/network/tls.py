@@ -38,6 +38,11 @@ def host_names(files: ServerTls) -> list[str]:
     ]
 
 
+def end_of(certificate: Path) -> float:
+    own = _certificates(certificate)[0].original.to_cryptography()
+    return float(own.not_valid_after_utc.timestamp())
+
+
 def client_options(host: str, files: ClientTls | None) -> Any:
     """The receiver's certificate must be for `host`."""
     from twisted.internet import ssl

@@ -16,14 +16,14 @@ from gateway.store.database import Access
 
 _READ_SIZE = 1 << 20
 
-Request = tuple[int, Sequence[queue.Arrival], Sequence[Callable[[Database], Any]]]
-"""The access; arrivals, which go in together with those of other requests; and other steps.
+Request = tuple[int, Sequence[Sequence[queue.Arrival]], Sequence[Callable[[Database], Any]]]
+"""The access; each frame's arrivals, which go in together with all others; and other steps.
 
 Plain types, since each class in a pickle costs as much as a row.
 """
 
 Answer = list[Any] | StoreError
-"""A result for each arrival, which may be an error of its own, and then for each step."""
+"""A result for each frame, which may be an error of its own, and then for each step."""
 
 
 def packet(value: object) -> bytes:
@@ -58,20 +58,22 @@ def serve(link: socket.socket) -> None:
 def _commit(database: Database, requests: list[Request]) -> list[Answer]:
     try:
         with database.transaction(Access(max(access for access, _, _ in requests))):
-            together = [arrival for _, arrivals, _ in requests for arrival in arrivals]
+            together = [frame for _, frames, _ in requests for frame in frames]
             stored = _stored(database, together) if together else iter(())
             return [
-                [*islice(stored, len(arrivals)), *(step(database) for step in steps)]
-                for _, arrivals, steps in requests
+                [*islice(stored, len(frames)), *(step(database) for step in steps)]
+                for _, frames, steps in requests
             ]
     except Exception as error:
         return [as_store_error(error)] * len(requests)
 
 
-def _stored(database: Database, arrivals: list[queue.Arrival]) -> Iterator[object]:
+def _stored(database: Database, frames: list[Sequence[queue.Arrival]]) -> Iterator[object]:
     """A full disk refuses these alone, so that deliveries and purges go on."""
+    arrivals = [*chain.from_iterable(frames)]
     try:
         database.admit(sum([each.size for each in arrivals]))
     except StoreError as error:
         return repeat(error)
-    return iter(queue.store(database, arrivals))
+    stored = iter(queue.store(database, arrivals))
+    return ([*islice(stored, len(frame))] for frame in frames)

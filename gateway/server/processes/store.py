@@ -7,7 +7,7 @@ each call into the database, it and the reactor would have to pass Python's lock
 import pickle
 import socket
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from twisted.internet.defer import Deferred
@@ -35,7 +35,7 @@ class _Jobs:
 
     def __init__(self) -> None:
         self.access = Access.READ
-        self.arrivals: dict[Deferred[Any], queue.Arrival] = {}
+        self.arrivals: dict[Deferred[Any], Sequence[queue.Arrival]] = {}
         self.steps: dict[Deferred[Any], Callable[[Database], Any]] = {}
 
 
@@ -80,9 +80,10 @@ class StoreProcess:
         self._send()
         return done
 
-    def store(self, arrival: queue.Arrival) -> Deferred[queue.Stored]:
-        done: Deferred[queue.Stored] = Deferred()
-        self._jobs.arrivals[done] = arrival
+    def store(self, arrivals: Sequence[queue.Arrival]) -> Deferred[list[queue.Stored]]:
+        """In one commit."""
+        done: Deferred[list[queue.Stored]] = Deferred()
+        self._jobs.arrivals[done] = arrivals
         self._jobs.access = Access.DURABLE
         if len(self._jobs.arrivals) >= _ARRIVALS_A_REQUEST:
             self._send()

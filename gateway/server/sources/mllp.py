@@ -5,96 +5,56 @@ sender's order. While frames wait, or replies go unread, nothing more is read fr
 slows the sender down.
 """
 
-import ipaddress
 from collections import deque
-from collections.abc import Callable
 from typing import Any
 
-from twisted.internet.defer import Deferred, DeferredList
-from twisted.internet.interfaces import IAddress, IHalfCloseableProtocol, IHandshakeListener
-from twisted.internet.protocol import Factory, connectionDone
+from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IHalfCloseableProtocol, IHandshakeListener
+from twisted.internet.protocol import connectionDone
 from twisted.internet.task import deferLater
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
 from gateway.codec import MEGABYTE
 from gateway.mllp.framing import Frame, is_commit
-from gateway.server import metrics
-from gateway.server.config import Blame, RouteConfig
+from gateway.server.config import RouteConfig
 from gateway.server.log import log
 from gateway.server.network import tls
 from gateway.server.network.address import Address
-from gateway.server.network.listening import listen
 from gateway.server.network.mllp_protocol import MllpProtocol
-from gateway.server.sources.interface import Conversation
+from gateway.server.sources.port import PortSource
 
 _FRAMES_A_TURN = 8
 _HANDSHAKE_SECONDS = 10
 
 
-class MllpSource(Factory):
-    noisy = False
-
-    def __init__(self, reactor: Any, route: RouteConfig, blame: Blame) -> None:
-        self.reactor, self.route, self._blame = reactor, route, blame
-        with blame("listen"):
-            self._address = Address.to_listen_on(route.listen)
-        with blame("allow"):
-            if route.allow == ():
-                raise ValueError("an empty list would let nobody in; leave the key out for all")
-            self._allowed = [ipaddress.ip_network(each) for each in route.allow or ()]
-        with blame("tls"):
-            self._tls = route.tls and tls.server_options(route.tls)
-        self.is_exposed = not route.tls and not self._address.is_loopback
-        self.connections: set[_Connection] = set()
-
-    @property
-    def name(self) -> str:
-        return str(self._address)
-
-    def start(self, converse: Callable[[str], Conversation]) -> None:
-        self._converse = converse
-        metrics.CONNECTIONS.labels(self.route.name).set_function(self.connections.__len__)
-        with self._blame("listen"):
-            self._port, self._address = listen(self.reactor, self._address, self, self._tls)
-
-    def stop(self) -> Deferred[Any]:
-        self._port.stopListening()
-        return DeferredList([connection.finish() for connection in [*self.connections]])
-
-    def buildProtocol(self, addr: IAddress | None) -> "_Connection":
-        given: Any = addr
-        peer = Address(given.host, given.port)
-        return _Connection(self, peer, self._converse(str(peer)))
-
-    def objection(self, peer: Address) -> str | None:
-        address = ipaddress.ip_address(peer.host.partition("%")[0])
-        address = getattr(address, "ipv4_mapped", None) or address
-        if self._allowed and not any(address in network for network in self._allowed):
-            return "not-allowed"
-        return "too-many" if len(self.connections) >= self.route.max_connections else None
+class MllpSource(PortSource):
+    def buildProtocol(self, addr: Any) -> "_Connection":
+        return _Connection(self, Address(addr.host, addr.port))
 
 
 @implementer(IHalfCloseableProtocol, IHandshakeListener)
 class _Connection(MllpProtocol):
-    def __init__(self, source: MllpSource, peer: Address, conversation: Conversation) -> None:
-        super().__init__(source.reactor, source.route.max_size_mb * MEGABYTE)
-        self._source, self._route, self._peer = source, source.route, peer
-        self._conversation = conversation
+    def __init__(self, source: MllpSource, peer: Address) -> None:
+        super().__init__(source.reactor, source.port.route.max_size_mb * MEGABYTE)
+        self._source, self.peer = source, peer
+        self._conversation = source.conversation(peer)
         self._frames: deque[Frame] = deque()
         self._is_working = self._is_paused = self._is_ending = False
         self._is_open = False
-        self._is_greeting = bool(source.route.tls)
+        self._is_greeting = bool(self._route.tls)
         self._skipped_and_logged = 0
         self._heard_at = self.clock.seconds()
         self._watchdog: Any = None
         self._done: Deferred[None] = Deferred()
         """Fires when the connection is closed and its last frame has been handled."""
 
+    @property
+    def _route(self) -> RouteConfig:
+        return self._source.port.route
+
     def connectionMade(self) -> None:
-        if objection := self._source.objection(self._peer):
-            metrics.TURNED_AWAY.labels(self._route.name, objection).inc()
-            self._log("connection-turned-away", reason=objection)
+        if self._source.port.turns_away(self.peer, len(self._source.connections)):
             self.tcp.loseConnection()
             return
         super().connectionMade()
@@ -212,4 +172,4 @@ class _Connection(MllpProtocol):
         self._log("bytes-skipped", bytes=count, cause="they came without MLLP's start byte")
 
     def _log(self, event: str, **fields: object) -> None:
-        log("warning", event, route=self._route.name, peer=str(self._peer), **fields)
+        log("warning", event, route=self._route.name, peer=str(self.peer), **fields)

@@ -30,10 +30,6 @@ def send_unasked(running, *ids, value="fine"):
         wait_for(lambda: len(running.events("accepted")) == before + len(ids))
 
 
-def states(running):
-    return [row["state"] for row in running.query("list", "--limit", "999")[::-1]]
-
-
 def failure(running):
     return wait_for(lambda: running.events("delivery-failed"))[0]["cause"]
 
@@ -44,7 +40,7 @@ def test_a_resend_repairs_a_message_that_was_given_up(serve, receive, store_url)
     batch = oru(control_id="B") + oru(control_id="C")
     for sent, dead in ((oru(control_id="A"), 1), (batch, 2)):
         running.ask(sent)
-        wait_for(lambda dead=dead: states(running).count("dead") == dead)
+        wait_for(lambda dead=dead: running.states().count("dead") == dead)
         assert [msa(running.ask(sent))[0] for _ in range(2)] == ["AA", "AA"]
     running.queue("pause", "lab")
     running.ask(oru(control_id="D"))
@@ -74,7 +70,7 @@ def test_a_port_that_never_finishes_the_handshake(serve):
         running = serve(destination=url, reply_timeout=0.5, **QUICK)
         send_unasked(running, "A")
         assert "no TLS handshake" in failure(running)
-        assert states(running) == ["queued"]
+        assert running.states() == ["queued"]
 
 
 def test_a_listener_that_never_accepts(serve, receive):
@@ -131,7 +127,7 @@ def test_a_late_rejection_makes_a_dead_letter(serve, receive, acks, first, conne
     with running.connect() as peer:
         for each in "AB":
             peer.send(oru(control_id=each, acks=acks))
-        wait_for(lambda: states(running) == ["dead", "delivered"])
+        wait_for(lambda: running.states() == ["dead", "delivered"])
     assert "MSA|AE|A" in running.query("show", 1)[0]["attempts"][-1]["reply"]
     assert [(each["id"], each["late"]) for each in running.events("delivery-rejected")] == [
         (1, True)
@@ -163,7 +159,7 @@ def test_after_a_restore_no_file_is_replaced(serve, tmp_path):
     assert backup.stat().st_mode & 0o077 == 0
     shutil.copy(backup, tmp_path / "state" / "gateway.db")
     running.start().ask(oru(control_id="C"))
-    wait_for(lambda: states(running) == ["delivered"] * 2)
+    wait_for(lambda: running.states() == ["delivered"] * 2)
     assert [control_id(each) for each in running.delivered(0)] == [*"ABC"]
 
 
@@ -198,7 +194,7 @@ def test_an_attempt_shows_what_came_and_can_be_given_up(serve, receive, reply, w
     keys = {"reply_timeout": 0.5, "timeout_retries": 1, **DEAD_AT_ONCE}
     running = serve(destination=receiver.url, **QUICK, **keys)
     running.ask(oru())
-    wait_for(lambda: states(running) == ["dead"])
+    wait_for(lambda: running.states() == ["dead"])
     attempts = running.query("show", 1)[0]["attempts"]
     assert len(attempts) == 2
     assert any(words in each["reason"] for each in attempts)
@@ -212,7 +208,7 @@ def test_a_receiver_that_is_down_uses_up_no_timeout_retries(serve):
     running = serve(destination=url, timeout_retries=0, **QUICK, **DEAD_AT_ONCE)
     running.ask(oru())
     wait_for(lambda: len(running.events("delivery-failed")) > 2)
-    assert states(running) == ["queued"]
+    assert running.states() == ["queued"]
 
 
 def test_what_a_sender_should_not_send(serve):
@@ -225,7 +221,7 @@ def test_what_a_sender_should_not_send(serve):
         nak = peer.ask((REPLIES / "nak-advice.hl7").read_bytes())
     reason = nak.split(b"\r")[1].split(b"|")[3]
     assert (msa(nak), 30 < len(reason) <= 80, b"/E/" in nak) == (("AE", "N6"), True, False)
-    assert states(running) == ["refused"]
+    assert running.states() == ["refused"]
 
 
 def test_a_renamed_route_is_reported(serve):

@@ -1,0 +1,28 @@
+"""All that a configuration makes, checked. Nothing is opened yet."""
+
+import warnings
+from typing import Any
+
+from gateway.server.admin import AdminSetup
+from gateway.server.certificates import Certificates
+from gateway.server.config import Config
+from gateway.server.route import routes
+from hl7db.tables import TableWarning
+
+
+class Setup:
+    def __init__(self, reactor: Any, config: Config) -> None:
+        """Raises ConfigError."""
+        self.config = config
+        with warnings.catch_warnings(record=True, action="always", category=TableWarning) as caught:
+            self.routes = routes(reactor, config)
+        # A site's tables are read again for each version, and the log takes only JSON.
+        warnings.simplefilter("ignore", TableWarning)
+        self.database = config.database()
+        self.admin = config.admin and AdminSetup(config, config.admin)
+        self.certificates = Certificates(config)
+        self.warnings = [
+            *(warning for route in self.routes.values() for warning in route.warnings()),
+            *{str(each.message): None for each in caught if each.category is TableWarning},
+            *self.certificates.warnings(),
+        ]
