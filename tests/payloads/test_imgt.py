@@ -1,5 +1,6 @@
 import gzip
 import io
+import itertools
 import json
 import sqlite3
 import warnings
@@ -299,7 +300,9 @@ def test_ipd_s_real_files(tmp_path):
         line.split(",")[1]
         for line in (CORPUS / "imgt" / "Allelelist-3.58.0.txt").read_text().splitlines()[7:]
     ]
-    assert findings(hml(sample(gl("^".join(listed)))), tmp_path / "alleles.db") == []
+    by_locus = itertools.groupby(sorted(listed), lambda name: name.partition("*")[0])
+    everything = "^".join("/".join(names) for _, names in by_locus)
+    assert findings(hml(sample(gl(everything))), tmp_path / "alleles.db") == []
     found = findings(
         hml(sample(gl("A*9201^A*0105N^A*01:159^A*02:01^A*02:01:01G^DPB1*0102"))),
         tmp_path / "alleles.db",

@@ -135,6 +135,19 @@ def test_two_results_for_one_locus(one, other, conflict):
     assert verdicts(hml(sample(gl(one) + gl(other)))) == ["error result-conflict"] * conflict
 
 
+@pytest.mark.parametrize(("count", "conflicts"), [(50, 0), (52, 2)])
+def test_the_results_of_one_locus_are_compared_up_to_a_limit(count, conflicts):
+    results = "".join(gl(f"A*01:01/A*01:{10 + n}+A*02:01") for n in range(count))
+    assert verdicts(hml(sample(results))) == ["error result-conflict"] * conflicts
+
+
+@pytest.mark.parametrize(("count", "conflict"), [(499, False), (500, True)])
+def test_long_results_are_compared_up_to_a_limit(count, conflict):
+    lists = ("/".join(f"A*01:{start + n}" for n in range(count)) for start in (10, 11))
+    one, other = (f"{each}+A*02:01" for each in lists)
+    assert verdicts(hml(sample(gl(one) + gl(other)))) == ["error result-conflict"] * conflict
+
+
 @pytest.mark.parametrize(
     ("text", "found"),
     [

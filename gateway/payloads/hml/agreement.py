@@ -7,6 +7,7 @@ whose first field is no family, any allele at all.
 import re
 from collections.abc import Iterator
 from itertools import permutations, product
+from math import prod
 
 from gateway.payloads.hml import glstring
 from gateway.payloads.hml.glstring import Expression, Genotype
@@ -18,6 +19,8 @@ _Copies = list[list[str]]
 """One possible genotype: for each copy of the gene, the alleles that it may be."""
 
 _MOST_COPIES = 4
+_MOST_PAIRS = 250_000
+"""Of names. Results that are too long to compare do not agree."""
 _SETS = (Form.GROUP, Form.CODE)
 
 
@@ -26,8 +29,10 @@ def agree(one: Call, other: Call, locus: str) -> bool:
         return False
     if not (one.genotype and other.genotype) or one.genotype == other.genotype:
         return True
-    pairs = product(possibilities(one, locus), possibilities(other, locus))
-    return any(_fit(*sorted(pair, key=len)) for pair in pairs)
+    both = possibilities(one, locus), possibilities(other, locus)
+    if prod(sum(len(copy) for copies in own for copy in copies) for own in both) > _MOST_PAIRS:
+        return False
+    return any(_fit(*sorted(pair, key=len)) for pair in product(*both))
 
 
 def possibilities(call: Call, locus: str) -> list[_Copies]:

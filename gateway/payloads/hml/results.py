@@ -9,6 +9,12 @@ from gateway.payloads.document import Document, children, text_of
 from gateway.payloads.hml.agreement import agree, possibilities
 from gateway.payloads.hml.model import Call, Sample, Typing, samples, typed_loci
 
+_Halves = dict[Element | None, set[tuple[object, ...]]]
+"""By typing, its results of one copy each."""
+
+_MOST_RESULTS_A_LOCUS = 50
+"""That differ and yet agree. Each is compared with all the others, so any more is a conflict."""
+
 
 class SampleResult(NamedTuple):
     """A sample is its centre and its id. It may stand in several places of a document."""
@@ -50,8 +56,9 @@ def _result(places: list[Sample]) -> SampleResult:
     superseded, conflicts = [], []
     for (locus, _), own in by_locus.items():
         standing: list[Call] = []
+        halves = _halves(own, locus) if own[1:] else {}
         for call in sorted(own, key=lambda call: call.dates, reverse=True):
-            rivals = [each for each in standing if _are_rivals(call, each, locus, own)]
+            rivals = [each for each in standing if _are_rivals(call, each, locus, halves)]
             # A linked result cannot lose one locus and keep another.
             is_outdated = rivals and all(each.dates > call.dates for each in rivals)
             if is_outdated and all(len(by_locus[each, call.is_serology]) > 1 for each in call.loci):
@@ -59,21 +66,30 @@ def _result(places: list[Sample]) -> SampleResult:
             elif rivals:
                 conflicts.append((call, locus))
             elif not any(each.says == call.says for each in standing):
-                standing.append(call)
+                if len(standing) < _MOST_RESULTS_A_LOCUS:
+                    standing.append(call)
+                else:
+                    conflicts.append((call, locus))
     gone = {id(call) for call, _ in superseded}
     calls = [call for call in calls if id(call) not in gone]
     elements = [sample.element for sample in places]
     return SampleResult(places[0].centre, places[0].id, elements, calls, superseded, conflicts)
 
 
-def _are_rivals(one: Call, other: Call, locus: str, all_at_locus: list[Call]) -> bool:
-    if agree(one, other, locus):
-        return False
-    # Some software writes each chromosome's allele apart.
-    is_together = one.dates == other.dates and _typing_of(one) is _typing_of(other)
-    together = [each for each in all_at_locus if _typing_of(each) is _typing_of(one)]
-    halves = {each.says for each in together if _has_one_copy(each, locus)}
-    return not (is_together and halves == {one.says, other.says})
+def _halves(calls: list[Call], locus: str) -> _Halves:
+    """Some software writes each chromosome's allele apart."""
+    halves: _Halves = defaultdict(set)
+    for call in calls:
+        if _has_one_copy(call, locus):
+            halves[_typing_of(call)].add(call.says)
+    return halves
+
+
+def _are_rivals(one: Call, other: Call, locus: str, halves: _Halves) -> bool:
+    typing = _typing_of(one)
+    is_together = one.dates == other.dates and typing is _typing_of(other)
+    is_pair = is_together and halves.get(typing) == {one.says, other.says}
+    return not (is_pair or agree(one, other, locus))
 
 
 def _typing_of(call: Call) -> Element | None:
