@@ -15,7 +15,18 @@ from gateway.cli.common.terminal import printable
 from hl7db import ExtractError
 from hl7db.tables import TableWarning
 
-_COMMANDS = ("translate", "validate", "dtd", "serve", "try", "send", "queue", "hml", "imgt")
+_COMMANDS = (
+    "translate",
+    "validate",
+    "dtd",
+    "serve",
+    "try",
+    "send",
+    "queue",
+    "users",
+    "hml",
+    "imgt",
+)
 
 
 class SetupError(click.ClickException):

@@ -2,9 +2,15 @@
 
 from typing import NamedTuple
 
-from gateway.codec import Input, Message, Refusal, Settings, plain_text
+from gateway.codec import Input, Message, Refusal, Settings, charsets, plain_text
 from gateway.mllp.framing import is_commit
 from gateway.mllp.policy import NEGATIVE, POSITIVE
+
+# The segment, the field, and any component and subcomponent; the freest text first.
+_REASONS = (
+    *(("MSA", 3, ()), ("ERR", 8, ()), ("ERR", 7, ()), ("ERR", 3, (9,))),
+    *(("ERR", 3, (2,)), ("ERR", 1, (4, 5)), ("ERR", 1, (4, 2)), ("MSA", 6, (2,))),
+)
 
 
 class Reply(NamedTuple):
@@ -45,3 +51,25 @@ def read_reply(data: bytes) -> Reply:
         is_ack = message.message_type[0].upper() == "ACK"
         return Reply(data, code.strip().upper(), plain_text(answered, message).strip(), is_ack)
     return Reply(data)
+
+
+def words_of(data: bytes) -> str:
+    """Why a receiver says that it did not take a message. They may hold patient data."""
+    try:
+        message = next(
+            raw for raw in Input.of(data).raw_messages(Settings()) if raw.name == "MSH"
+        ).read()
+    except (Refusal, StopIteration):
+        return " ".join(charsets.guess(data[:1000])[0].split())
+    delimiters, words = message.delimiters, []
+    for segment, position, path in _REASONS:
+        for index in message.indexes(segment)[:3]:
+            value = "".join(message.fields(index)[position : position + 1]).partition(
+                delimiters.repeat
+            )[0]
+            for separator, part in zip(
+                (delimiters.component, delimiters.subcomponent), path, strict=False
+            ):
+                value = "".join(value.split(separator)[part - 1 : part])
+            words.append(" ".join(plain_text(value, message).split()))
+    return "; ".join(dict.fromkeys(filter(None, words)))

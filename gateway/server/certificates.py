@@ -19,12 +19,13 @@ class Certificates:
         paths = {table.certificate for table in tables if table and table.certificate}
         self._ends: dict[Path, float] = {path: tls.end_of(path) for path in sorted(paths)}
 
-    def warnings(self) -> list[str]:
-        return [
-            f"the certificate {path} is good only until {date.fromtimestamp(end)}"
+    def ending(self) -> dict[Path, str]:
+        """A warning for each that ends soon."""
+        return {
+            path: f"the certificate {path} is good only until {date.fromtimestamp(end)}"
             for path, end in self._ends.items()
             if end - time.time() < _WARNING_DAYS * 86400
-        ]
+        }
 
     def publish(self) -> None:
         metrics.CERTIFICATE_END.clear()

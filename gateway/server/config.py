@@ -76,6 +76,7 @@ class RouteConfig(_Table, frozen=True):
     source: str | None = None
     protocol: Literal["mllp", "http"] = "mllp"
     settle_time: Seconds = 2
+    silent_after: SecondsOrNever | None = None
 
     when: dict[str, Values] = field(default_factory=dict)
     unless: dict[str, Values] = field(default_factory=dict)
@@ -133,10 +134,21 @@ class AdminConfig(_Table, frozen=True):
     token_file: Path | None = None
 
 
+class AlertsConfig(_Table, frozen=True):
+    webhook: str | None = None
+    smtp: str | None = None
+    smtp_auth: Credentials | None = None
+    mail_from: str = ""
+    mail_to: Values = ""
+    stalled_after: Seconds = 300
+    silent_after: SecondsOrNever = 0
+
+
 class _File(_Table, frozen=True):
     route: tuple[RouteConfig, ...] = ()
     store: StoreConfig = field(default_factory=StoreConfig)
     admin: AdminConfig | None = None
+    alerts: AlertsConfig | None = None
 
 
 class Config(Struct, frozen=True):
@@ -146,6 +158,7 @@ class Config(Struct, frozen=True):
     routes: tuple[RouteConfig, ...]
     store: StoreConfig
     admin: AdminConfig | None
+    alerts: AlertsConfig | None = None
     edition: int = field(default_factory=count().__next__)
     """Each reading has its own."""
 
@@ -194,6 +207,8 @@ _TABLES: dict[str, type[_Table]] = {
     "auth": Credentials,
     "destination_auth": Credentials,
     "wrap": WrapConfig,
+    "alerts": AlertsConfig,
+    "smtp_auth": Credentials,
 }
 
 
@@ -217,7 +232,7 @@ def load_config(path: Path | None) -> Config:
         raise ConfigError(f"{path}: {_explained(str(error))}") from None
     except ValueError as error:
         raise ConfigError(f"{path}: {error}") from None
-    return Config(str(path), folder, file.route, file.store, file.admin)
+    return Config(str(path), folder, file.route, file.store, file.admin, file.alerts)
 
 
 def _explained(error: str) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 
 from gateway.mllp.header import salvage_header
 from gateway.mllp.policy import wants_reply
+from gateway.mllp.reply import words_of
 from gateway.server import metrics
 from gateway.server.config import RouteConfig
 from gateway.server.destinations.interface import Outbound, Receipt
@@ -42,6 +43,10 @@ def state_after(config: RouteConfig, head: Head, receipt: Receipt) -> State:
         else receipt.is_unanswered and limit is not None and head.timeouts >= limit
     )
     return "queued" if not is_given_up else "held" if config.on_rejection == "hold" else "dead"
+
+
+def _said(receipt: Receipt) -> str:
+    return words_of(receipt.reply) if receipt.reply and receipt.outcome != "delivered" else ""
 
 
 class Delivery:
@@ -136,7 +141,7 @@ class Delivery:
         due_at = now + backoff(self._config, head.tries) if state == "queued" else 0
         attempt = Attempt(head.message, now, state, *receipt[:4], max(due_at, receipt.not_before))
         self._report(attempt)
-        return attempt
+        return attempt._replace(said=_said(receipt))
 
     async def _deliver(self, head: Head) -> Receipt:
         try:
@@ -160,7 +165,9 @@ class Delivery:
         # Later messages have gone meanwhile, so a hold would keep no order.
         state: State = "dead" if receipt.outcome == "rejected" else "queued"
         due_at = now + self._config.backoff
-        self._revoked.append(Attempt(message, now, state, *receipt[:4], due_at, is_late=True))
+        self._revoked.append(
+            Attempt(message, now, state, *receipt[:4], due_at, True, _said(receipt))
+        )
         self._report(self._revoked[-1])
         self._sleep.interrupt()
 

@@ -110,3 +110,13 @@ def _wrapping(config: Config, own: WrapConfig, blame: Blame) -> "Wrapping":
     return Wrapping(
         style, own.force, {"authority": own.authority, "status": own.status}, patients, book
     )
+
+
+def sharers_of(config: Config) -> dict[str, list[tuple[RouteConfig, Handling]]]:
+    """For each forwarding route, all that share its source, with the source's own first."""
+    groups: dict[str, list[tuple[RouteConfig, Handling]]] = {}
+    forwarding = [each for each in config.routes if each.mode == "forward"]
+    for route in sorted(forwarding, key=lambda each: config.head_of(each) is not each):
+        groups[route.name] = groups.setdefault(config.head_of(route).name, [])
+        groups[route.name].append((route, handling_of(config, route)))
+    return groups

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
@@ -32,6 +33,11 @@ _NOT_FOR_US = ("not-hl7", "not-well-formed", "too-large", "unknown-structure", "
 _MOST_FINDINGS = 1000
 _GROWTH_OF_XML = 8
 _CODE = re.compile("[A-Z0-9]{3}")
+_SEARCHED = {
+    "PID": {3: "patient", 2: "patient", 4: "patient", 5: "family"},
+    **{name: {2: "number", 3: "number"} for name in ("ORC", "OBR", "SAC")},
+    "SPM": {2: "number"},
+}
 _ENDS_A_FRAME = Finding(
     "error", "unwritable", "frame", "the translation holds the bytes that end a frame"
 )
@@ -238,13 +244,17 @@ def _entries(result: MessageResult, handling: Handling) -> list[Entry]:
 
 
 def _labels(message: Message, handling: Handling) -> Entry:
+    kind = "^".join(filter(_CODE.fullmatch, message.message_type[:2]))
+    found = _search_terms(message) if handling.mode == "forward" else defaultdict(list)
     return Entry(
         "queued",
         b"",
-        message_type="^".join(filter(_CODE.fullmatch, message.message_type[:2])),
+        message_type=kind,
         control_id=control_id(message),
-        patient_ids=_patient_ids(message) if handling.mode == "forward" else (),
+        patient_ids=found["patient"],
         wants_reply=wants_reply(message),
+        family="".join(found["family"][:1]),
+        numbers=found["number"],
     )
 
 
@@ -256,13 +266,15 @@ def _as_pipe(message: Message) -> bytes:
         return charsets.encode(message, "utf-8")
 
 
-def _patient_ids(message: Message) -> list[str]:
-    """The identifiers in PID-2, PID-3 and PID-4, for the console's search."""
-    delimiters = message.delimiters
-    return [
-        plain_text(identifier, message)
-        for index in message.indexes("PID")
-        for field in message.fields(index)[2:5]
-        for repeat in field.split(delimiters.repeat)
-        if (identifier := repeat.partition(delimiters.component)[0].strip(' "'))
-    ]
+def _search_terms(message: Message) -> dict[str, list[str]]:
+    """The first part of each value that a message can be found by."""
+    _, component, repeat, _, subcomponent, *_ = message.delimiters
+    found = defaultdict(list)
+    for index in (index for index, line in enumerate(message.lines) if line[:3] in _SEARCHED):
+        fields = message.fields(index)
+        for position, kind in _SEARCHED.get(fields[0], {}).items():
+            for value in "".join(fields[position : position + 1]).split(repeat):
+                for part in value.split(component)[: 2 if fields[0] == "SPM" else 1]:
+                    if text := part.partition(subcomponent)[0].strip(' "'):
+                        found[kind].append(plain_text(text, message))
+    return found

@@ -19,8 +19,10 @@ class Traffic:
 
     def __init__(self) -> None:
         self._by_minute: deque[tuple[int, int]] = deque(maxlen=MINUTES)
+        self.last_at: float | None = None
 
     def count(self) -> None:
+        self.last_at = time.time()
         minute = int(time.monotonic() // 60)
         is_begun = self._by_minute and self._by_minute[-1][0] == minute
         self._by_minute.append((minute, self._by_minute.pop()[1] + 1 if is_begun else 1))

@@ -17,6 +17,7 @@ from zope.interface import provider
 
 from gateway.server import metrics
 from gateway.server.admin import Admin
+from gateway.server.alerts import KINDS_OF_CHANNEL, Watch
 from gateway.server.config import Config, ConfigError
 from gateway.server.delivery import Delivery
 from gateway.server.housekeeping import Housekeeping
@@ -64,7 +65,7 @@ class Gateway:
         self._database = setup.database
         self._store = StoreProcess(reactor, self._database)
         self._services = Services(reactor, Workers(reactor), self._store, self._wake, {})
-        if setup.config.queues or setup.admin:
+        if setup.needs_store:
             self._open_store()
         self._reception = Reception(self._services)
         self._reception.open(setup.routes)
@@ -108,12 +109,14 @@ class Gateway:
             else:
                 self._deliveries[name] = Delivery(self._reactor, setup.routes[name], self._store)
                 self._begin(self._deliveries[name])
-        if not self._housekeeping and (config.queues or setup.admin):
+        if not self._housekeeping and setup.needs_store:
             self._housekeeping = Housekeeping(
                 self._reactor, self._store, lambda: self._setup.config
             )
             self._begin(self._housekeeping)
             self._begin(Matching(self._reactor, self._services))
+            for kind in KINDS_OF_CHANNEL:
+                self._begin(Watch(self._reactor, self._store, kind, lambda: self._setup.alerts))
         setup.certificates.publish()
         for warning in setup.warnings:
             log("warning", "configuration", cause=warning)
@@ -126,7 +129,7 @@ class Gateway:
             delivery.wake()
 
     def _warn_of_certificates(self) -> None:
-        for warning in self._setup.certificates.warnings():
+        for warning in self._setup.certificates.ending().values():
             log("warning", "configuration", cause=warning)
 
     def _on_hang_up(self) -> None:
@@ -139,7 +142,7 @@ class Gateway:
         try:
             setup = Setup(self._reactor, self._load())
             _check_unchanged(self._setup.config, setup.config)
-            if setup.config.queues and not self._housekeeping:
+            if setup.needs_store and not self._housekeeping:
                 self._database.claim()
             # A route that has gone may still be finishing a delivery.
             for loop, running in [*self._running.items()]:

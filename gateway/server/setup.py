@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 from gateway.server.admin import AdminSetup
+from gateway.server.alerts import AlertSetup
 from gateway.server.certificates import Certificates
 from gateway.server.config import Config
 from gateway.server.route import routes
@@ -20,9 +21,11 @@ class Setup:
         warnings.simplefilter("ignore", TableWarning)
         self.database = config.database()
         self.admin = config.admin and AdminSetup(config, config.admin)
+        self.needs_store = bool(config.queues or config.admin or config.alerts)
         self.certificates = Certificates(config)
+        self.alerts = AlertSetup(reactor, config, self.certificates)
         self.warnings = [
             *(warning for route in self.routes.values() for warning in route.warnings()),
             *{str(each.message): None for each in caught if each.category is TableWarning},
-            *self.certificates.warnings(),
+            *self.certificates.ending().values(),
         ]

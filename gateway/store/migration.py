@@ -32,6 +32,7 @@ def migrate(source: Sqlite, target: Database, actor: str, on_bytes: Callable[[in
         insert(target, "messages", source.rows("SELECT * FROM messages ORDER BY id"))
         for table in ("bodies", "bundles", "parts", "patients", "attempts", "arriving"):
             insert(target, table, counted(source.rows(f"SELECT * FROM {table}")))
+        insert(target, "users", source.rows("SELECT * FROM users"), "ON CONFLICT DO NOTHING")
         insert(target, "orders", source.rows("SELECT * FROM orders"))
         target.execute("SELECT setval(pg_get_serial_sequence('orders', 'id'), max(id)) FROM orders")
         columns = "at, actor, action, route, message_id"

@@ -5,21 +5,22 @@ Each view of a message and each action is recorded, in the caller's transaction.
 
 import json
 import time
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
 
-from gateway.codec import Finding
+from gateway.codec import Finding, charsets
 from gateway.store import parts, purging, queue
 from gateway.store.database import Database
-from gateway.store.schema import FIRST_WAITING
-from gateway.store.search import SELECT, Summary
+from gateway.store.search import SELECT, Query, Summary
 
 RETRIABLE = ("queued", "held", "dead", "skipped", "delivered")
 SKIPPABLE = ("queued", "held", "dead", "waiting")
+REPLACEABLE = (*RETRIABLE, "refused", "filtered", "waiting")
 _AFRESH = (
     # A sample that was skipped while it waited for its order has no translation yet.
     "state = CASE suffix WHEN '' THEN 'waiting' ELSE 'queued' END,"
-    " settled_at = NULL, due_at = 0, reason = '',"
+    " settled_at = NULL, due_at = 0, reason = '', said = '', cause = '',"
     " tries = 0, rejections = 0, timeouts = 0"
 )
 
@@ -28,19 +29,6 @@ class Declined(NamedTuple):
     """Returned, not raised: other work may share the transaction."""
 
     cause: str
-
-
-class RouteStatus(NamedTuple):
-    route: str
-    state: str
-    depth: int
-    head_id: int | None
-    head_age: float | None
-    """In seconds."""
-    dead: int
-    why: str
-    waiting: int = 0
-    """Samples that have no order yet."""
 
 
 class PastAttempt(NamedTuple):
@@ -58,6 +46,11 @@ class Detail(NamedTuple):
     original: bytes
     attempts: list[PastAttempt]
 
+    def facts(self) -> dict[str, object]:
+        own = {name: value for name, value in as_facts(self).items() if name != "summary"}
+        lists = {name: [*map(as_facts, getattr(self, name))] for name in ("findings", "attempts")}
+        return as_facts(self.summary) | own | lists
+
 
 class AuditRecord(NamedTuple):
     at: float
@@ -67,72 +60,36 @@ class AuditRecord(NamedTuple):
     message_id: int | None
 
 
-def statuses(database: Database, served: Collection[str] | None = None) -> list[RouteStatus]:
-    """`served` are the queues that the configuration has."""
-    routes = database.execute("SELECT name, paused FROM routes ORDER BY name")
-    found = [_status(database, name, paused) for name, paused in routes]
-    return [each if served is None or each.route in served else _unserved(each) for each in found]
+def as_facts(record: Any) -> dict[str, object]:
+    """A record's fields, with times and bytes as text."""
+    facts: dict[str, object] = record._asdict()
+    for name, value in facts.items():
+        if name in ("at", "received_at", "last_at") and isinstance(value, float):
+            facts[name] = datetime.fromtimestamp(value).astimezone().isoformat(timespec="seconds")
+        elif isinstance(value, bytes):
+            facts[name] = charsets.guess(value)[0]
+    return facts
 
 
-def _unserved(status: RouteStatus) -> RouteStatus:
-    why = "not in this configuration"
-    if not status.depth:
-        return status._replace(why=why)
-    return status._replace(state="stranded", why=f"{why}; add a route of this name to deliver them")
-
-
-def _count(database: Database, route: str, state: str) -> int:
-    sql = "SELECT count(*) FROM messages WHERE route = ? AND state = ?"
-    return int(database.execute(sql, (route, state))[0][0])
-
-
-def _status(database: Database, route: str, paused: bool) -> RouteStatus:
-    status = _queue_status(database, route, paused)
-    if waiting := _count(database, route, "waiting"):
-        why = status.why or f"samples that wait for their orders: {waiting:,}"
-        return status._replace(waiting=waiting, why=why)
-    return status
-
-
-def _queue_status(database: Database, route: str, paused: bool) -> RouteStatus:
-    queued, held, dead = (_count(database, route, each) for each in ("queued", "held", "dead"))
-    heads = database.execute(
-        "SELECT id, state, received_at, tries, due_at, reason FROM messages"
-        f" WHERE id = {FIRST_WAITING}",
-        (route, route),
-    )
-    if not heads:
-        state, why = ("paused", "an operator paused it") if paused else ("idle", "")
-        return RouteStatus(route, state, 0, None, None, dead, why)
-    head, state, received_at, tries, due_at, reason = heads[0]
-    now = time.time()
-    if paused:
-        state, why = "paused", "an operator paused it"
-    elif state == "held":
-        why = f"{reason}; retry or skip message {head}"
-    elif tries:
-        state, why = "retrying", f"{reason}; attempt {tries + 1} in {max(due_at - now, 0):.0f} s"
-    else:
-        state, why = "delivering", "its first attempt has not ended"
-    return RouteStatus(
-        route, state, queued + held, head, round(max(now - received_at, 0), 1), dead, why
-    )
-
-
-def arrivals(database: Database, route: str, minutes: int) -> list[int]:
-    """How many frames came in each of the last minutes, oldest first."""
-    sql = "SELECT count(*) FROM messages WHERE route = ? AND received_at > ? AND received_at <= ?"
-    ends = (time.time() - 60 * ago for ago in reversed(range(minutes)))
-    return [database.execute(sql, (route, end - 60, end))[0][0] for end in list(ends)]
+def note_search(database: Database, actor: str, query: Query) -> None:
+    """Before the search, which must not keep senders from the store while it reads."""
+    audit(database, actor, f"search {query}")
 
 
 def view(
     database: Database, actor: str, message_id: int, action: str = "view"
 ) -> Detail | Declined:
+    found = detail(database, message_id)
+    if isinstance(found, Detail):
+        audit(database, actor, action, found.summary.route, message_id)
+    return found
+
+
+def detail(database: Database, message_id: int) -> Detail | Declined:
+    """For callers that make their own record."""
     summary = _summary(database, message_id)
     if isinstance(summary, Declined):
         return summary
-    audit(database, actor, action, summary.route, message_id)
     rows = database.execute("SELECT findings, ack FROM bodies WHERE message_id = ?", (message_id,))
     original, translation = (parts.whole(database, message_id, body) for body in parts.BODIES)
     if original is None or translation is None:
@@ -146,6 +103,33 @@ def view(
     return Detail(
         summary, found, ack, translation, original, [PastAttempt(*row) for row in attempts]
     )
+
+
+def replace(
+    database: Database, actor: str, action: str, old: Summary, arrivals: Sequence[queue.Arrival]
+) -> Declined | None:
+    """Store these in its place. Its bodies stay, and it can never be sent again."""
+    database.admit(sum(each.size for each in arrivals))
+    rows = database.execute(
+        "UPDATE messages SET state = CASE state WHEN 'delivered' THEN state ELSE 'replaced' END,"
+        " settled_at = ?, cause = '' WHERE id = ? AND replaced_by IS NULL"
+        " RETURNING coalesce(place, id)",
+        (time.time(), old.id),
+    )
+    if not rows:
+        return Declined(f"message {old.id} has just been replaced")
+    added = [
+        (each, entry, None if number else each.digest)
+        for each in arrivals
+        for number, entry in enumerate(each.entries)
+    ]
+    ids = queue.insert_messages(database, added)
+    for new in ids:
+        sql = "UPDATE messages SET replaces = ?, place = ? WHERE id = ?"
+        database.execute(sql, (old.id, rows[0][0], new))
+    database.execute("UPDATE messages SET replaced_by = ? WHERE id = ?", (ids[0], old.id))
+    audit(database, actor, action, old.route, old.id)
+    return None
 
 
 def retry(database: Database, actor: str, message_id: int) -> Declined | None:
@@ -200,7 +184,9 @@ def audit_trail(database: Database, limit: int) -> list[AuditRecord]:
 
 def _summary(database: Database, message_id: int) -> Summary | Declined:
     rows = (
-        database.execute(f"{SELECT} WHERE id = ?", (message_id,)) if 0 < message_id < 2**62 else []
+        database.execute(f"{SELECT} FROM messages WHERE id = ?", (message_id,))
+        if 0 < message_id < 2**62
+        else []
     )
     return Summary(*rows[0]) if rows else Declined(f"there is no message {message_id}")
 
@@ -217,9 +203,14 @@ def _change(
     summary = _summary(database, message_id)
     if isinstance(summary, Declined):
         return summary
-    sql = f"UPDATE messages SET {change} WHERE id = ? AND state IN {states!r} RETURNING id"
-    if not database.execute(sql, (*values, message_id)):
-        return Declined(f"cannot {action} message {message_id}: its state is {summary.state}")
+    is_open = f"id = ? AND state IN {states!r} AND replaced_by IS NULL"
+    if not database.execute(
+        f"UPDATE messages SET {change} WHERE {is_open} RETURNING id", (*values, message_id)
+    ):
+        cause = f"message {summary.replaced_by} has replaced it" if summary.replaced_by else ""
+        return Declined(
+            f"cannot {action} message {message_id}: {cause or f'its state is {summary.state}'}"
+        )
     audit(database, actor, action, summary.route, message_id)
     return None
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from gateway.store.database import Database
+from gateway.store.queue import cause_of, label
 from gateway.store.schema import FIRST_WAITING, STILL_WAITING, State
 
 
@@ -41,6 +42,8 @@ class Attempt(NamedTuple):
     due_at: float = 0
     is_late: bool = False
     """It revokes a delivery."""
+    said: str = ""
+    """The receiver's own words."""
 
 
 def head(database: Database, route: str, now: float) -> Head | float | None:
@@ -67,7 +70,7 @@ def head(database: Database, route: str, now: float) -> Head | float | None:
 
 def record(database: Database, route: str, attempt: Attempt) -> None:
     if attempt.is_late:
-        may_change = "AND state = 'delivered'"
+        may_change = "AND state = 'delivered' AND replaced_by IS NULL"
     elif database.leads(route):
         # If the message was skipped meanwhile that stands, unless it did arrive.
         may_change = "" if attempt.state == "delivered" else f"AND {STILL_WAITING}"
@@ -77,12 +80,14 @@ def record(database: Database, route: str, attempt: Attempt) -> None:
     is_same = "id = ? AND received_at + 0 = ?"
     database.execute(
         "UPDATE messages SET state = ?, settled_at = ?, tries = tries + ?,"
-        " rejections = rejections + ?, timeouts = timeouts + ?, due_at = ?, reason = ?"
+        " rejections = rejections + ?, timeouts = timeouts + ?, due_at = ?, reason = ?,"
+        " said = ?, cause = ?"
         f" WHERE {is_same} {may_change}",
         (
             *(state, at if state in ("delivered", "dead") else None, int(not attempt.is_late)),
             *(int(attempt.outcome == "rejected"), int(attempt.is_unanswered)),
-            *(attempt.due_at, reason, *attempt.message),
+            *(attempt.due_at, reason, label(attempt.said), cause_of(reason, attempt.said)),
+            *attempt.message,
         ),
     )
     database.execute(

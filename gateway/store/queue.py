@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,10 +15,11 @@ from gateway.store.schema import FIRST_WAITING, State
 
 _LONGEST_LABEL = 200
 _MOST_PATIENTS = 100
+_IDENTIFIER = re.compile(r"\b\w*\d[\w.-]*")
 _UNSETTLED = ("queued", "waiting")
 # Only an unconfirmed delivery has a reason.
 _HAS_NOT_ARRIVED = (
-    "state IN ('dead', 'skipped', 'refused') OR (state = 'delivered' AND reason <> '')"
+    "state IN ('dead', 'skipped', 'refused', 'replaced') OR (state = 'delivered' AND reason <> '')"
 )
 
 
@@ -36,8 +38,20 @@ class Entry(NamedTuple):
     bundles: Sequence[parts.Bundle] = ()
     """They stand in for its large bodies."""
     orders: Sequence[OrderChange] = ()
+    family: str = ""
+    numbers: Sequence[str] = ()
+    """Those of its orders and specimens."""
     number: int = 0
     """Of its message in the frame."""
+
+    @property
+    def patient(self) -> str:
+        return label(" ".join([*self.patient_ids[:1], self.family]).strip())
+
+    @property
+    def cause(self) -> str:
+        is_refused = self.state == "refused" and self.findings
+        return cause_of("", self.findings[0].message) if is_refused else self.reason
 
     @property
     def reason(self) -> str:
@@ -75,6 +89,20 @@ class Stored(NamedTuple):
 def label(text: str) -> str:
     """Users' text as every database can hold and index it."""
     return text[:_LONGEST_LABEL].replace("\0", "\ufffd")
+
+
+def cause_of(reason: str, said: str) -> str:
+    """What messages have in common whose reasons differ only in an id or a position."""
+    return label(": ".join(filter(None, (reason, _IDENTIFIER.sub("#", said))))).strip()
+
+
+# Numbers and names share the index of patient ids, with a mark that no id starts with.
+def number_term(text: str) -> str:
+    return text and label(f"\r#{text}")
+
+
+def name_term(text: str) -> str:
+    return text and label(f"\r@{text.casefold()}")
 
 
 def add_routes(database: Database, names: Iterable[str]) -> None:
@@ -183,12 +211,13 @@ def insert_messages(
             *(route, entry.state, at, None if entry.state in _UNSETTLED else at, peer, digest),
             *(label(entry.message_type), label(entry.control_id)),
             *(entry.suffix, int(entry.wants_reply), entry.reason, batch),
+            *(entry.cause, entry.patient),
         )
         for (route, peer, at, *_, batch, _), entry, digest in rows
     ]
     columns = (
         "messages (route, state, received_at, settled_at, peer, digest,"
-        " message_type, control_id, suffix, wants_reply, reason, batch)"
+        " message_type, control_id, suffix, wants_reply, reason, batch, cause, patient)"
     )
     ids = sorted(each for (each,) in insert(database, columns, messages, "RETURNING id"))
     bodies = []
@@ -209,7 +238,12 @@ def index(database: Database, messages: Sequence[tuple[int, float, Entry]]) -> N
     patients = [
         (message_id, each, at)
         for message_id, at, entry in messages
-        for each in {*map(label, entry.patient_ids[:_MOST_PATIENTS])}
+        for each in {
+            *map(label, entry.patient_ids[:_MOST_PATIENTS]),
+            *map(number_term, entry.numbers[:_MOST_PATIENTS]),
+            name_term(entry.family),
+        }
+        if each
     ]
     insert(database, "patients", patients)
 

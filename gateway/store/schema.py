@@ -7,14 +7,15 @@ from typing import Literal, get_args
 from gateway.store.database import Database, StoreError
 
 State = Literal[
-    "queued", "held", "delivered", "dead", "skipped", "refused", "batch", "filtered", "waiting"
-]
+    "queued", "held", "delivered", "dead", "skipped", "refused", "batch", "filtered", "waiting",
+    "replaced",
+]  # fmt: skip
 STATES: tuple[State, ...] = get_args(State)
 _WAITING = "state IN ('queued', 'held')"
 # A queue's statistics are always out of date, so these leave a planner only the right index.
 FIRST_WAITING = (
     f"(SELECT id FROM messages WHERE route BETWEEN ? AND ? AND {_WAITING}"
-    " ORDER BY route, id LIMIT 1)"
+    " ORDER BY route, coalesce(place, id), id LIMIT 1)"
 )
 """It takes the route twice."""
 STILL_WAITING = _WAITING.replace("state", "state || ''")
@@ -95,6 +96,7 @@ CREATE TABLE parts (
     PRIMARY KEY (bundle, number)
 )
 """
+# `place` is the id of the message whose turn in the queue a reprocessed one has taken.
 _FORMAT_3 = """
 ALTER TABLE messages ADD COLUMN timeouts INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE messages ADD COLUMN batch {bytes};
@@ -126,7 +128,24 @@ CREATE TABLE orders (
 CREATE INDEX orders_sample ON orders (route, place, sample, id);
 CREATE INDEX orders_placer ON orders (route, placer_number);
 CREATE INDEX orders_filler ON orders (route, filler_number);
-CREATE INDEX orders_at ON orders (at)
+CREATE INDEX orders_at ON orders (at);
+ALTER TABLE messages ADD COLUMN said TEXT NOT NULL DEFAULT '';
+ALTER TABLE messages ADD COLUMN cause TEXT NOT NULL DEFAULT '';
+UPDATE messages SET cause = reason WHERE state IN ('dead', 'held', 'refused', 'skipped');
+ALTER TABLE messages ADD COLUMN patient TEXT;
+ALTER TABLE messages ADD COLUMN replaces {key};
+ALTER TABLE messages ADD COLUMN replaced_by {key};
+ALTER TABLE messages ADD COLUMN place {key};
+DROP INDEX messages_waiting;
+CREATE INDEX messages_waiting ON messages (route, coalesce(place, id), id) WHERE {waiting};
+CREATE TABLE users (name TEXT PRIMARY KEY, role TEXT NOT NULL, hash TEXT NOT NULL);
+CREATE TABLE sessions (
+    key {bytes} PRIMARY KEY,
+    name TEXT NOT NULL,
+    csrf TEXT NOT NULL,
+    ends_at DOUBLE PRECISION NOT NULL
+);
+CREATE TABLE alerts (channel TEXT NOT NULL, kind TEXT NOT NULL, subject TEXT NOT NULL)
 """
 _STEPS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
 FORMAT = len(_STEPS)

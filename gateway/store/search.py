@@ -5,17 +5,21 @@ and share one, so each kind that exists and matches is asked for its newest rows
 are merged. An identifier goes through its own index instead, unless those kinds are the rarer.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from itertools import accumulate, chain
 from typing import NamedTuple
 
 from gateway.store.database import Database, marks
-from gateway.store.queue import label
+from gateway.store.queue import label, name_term, number_term
 from gateway.store.schema import State
 
+MOST_COUNTED = 10_000
 _RARE = 10_000
 _END_OF_TIME = 1e12
 _IS_KIND = "route = ? AND state = ? AND message_type = ?"
+_HAS_TERM = "JOIN patients ON message_id = id WHERE patient_id = ?"
 
 _Kind = tuple[str, str, str]
 
@@ -33,6 +37,21 @@ class Query(NamedTuple):
     until: float = 0
     last_id: int = 0
     """For a next page: rows that came exactly at `until` count if their id is below this."""
+    number: str = ""
+    """Of an order or a specimen."""
+    family: str = ""
+    cause: str = ""
+    """As `Tally` has it."""
+
+    def __str__(self) -> str:
+        """For the audit record, which outlives the messages and so names no patient."""
+        shown = ("route", "state", "message_type")
+        terms = (
+            f"{name} {label(str(value))}" if name in shown else name
+            for name, value in self._asdict().items()
+            if value and name != "last_id"
+        )
+        return ", ".join(terms) or "everything"
 
 
 class Summary(NamedTuple):
@@ -45,42 +64,117 @@ class Summary(NamedTuple):
     peer: str
     tries: int
     reason: str
+    said: str
+    """The receiver's own words, which may hold patient data."""
+    patient: str
+    replaces: int | None
+    replaced_by: int | None
 
 
-SELECT = f"SELECT {', '.join(Summary._fields)} FROM messages"
+class Tally(NamedTuple):
+    total: int
+    is_cut: bool
+    """There are more than were counted."""
+    causes: list[tuple[str, int]]
+    """The commonest first."""
+
+
+# Earlier formats kept the patient only in the index.
+_PATIENT = "coalesce(patient, (SELECT min(patient_id) FROM patients WHERE message_id = id), '')"
+SELECT = f"SELECT {', '.join(_PATIENT if each == 'patient' else each for each in Summary._fields)}"
+
+
+class _Selection(NamedTuple):
+    sql: str
+    """From FROM to ORDER BY."""
+    values: tuple[object, ...]
 
 
 def search(database: Database, query: Query, limit: int) -> list[Summary]:
-    kinds = [kind for kind in _kinds(database) if _matches(kind, query)]
-    control_id, patient_id = label(query.control_id), label(query.patient_id)
-    # `|| ''` keeps the planner from an index that was not chosen.
-    filters: dict[str, tuple[object, ...]] = {}
-    if control_id:
-        filters["control_id || '' = ?"] = (control_id,)
-    if patient_id:
-        own = "SELECT patient_id FROM patients WHERE message_id = id AND patient_id = ?"
-        filters[f"({own}) IS NOT NULL"] = (patient_id,)
+    found = [
+        Summary(*row)
+        for sql, values in _selections(database, query)
+        for row in database.execute(f"{SELECT} {sql} LIMIT ?", (*values, limit))
+    ]
+    return sorted(found, key=lambda row: (row.received_at, row.id), reverse=True)[:limit]
 
-    def newest(source: str, at: str, *values: object) -> list[Summary]:
-        until = query.until or _END_OF_TIME
-        rows = database.execute(
-            f"{SELECT} {source} AND {at} BETWEEN ? AND ? AND ({at} < ? OR id < ?)"
-            f"{''.join(f' AND {each}' for each in filters)}"
-            f" ORDER BY {at} DESC, {'id' if at == 'received_at' else 'message_id'} DESC LIMIT ?",
-            (*values, query.since, until, until, query.last_id, *chain(*filters.values()), limit),
+
+def tally(database: Database, query: Query) -> Tally:
+    causes: Counter[str] = Counter()
+    for sql, values in _selections(database, query._replace(last_id=0)):
+        if (left := MOST_COUNTED + 1 - causes.total()) > 0:
+            own = f"SELECT cause, count(*) FROM (SELECT cause {sql} LIMIT ?) AS found GROUP BY 1"
+            causes.update(dict(database.execute(own, (*values, left))))
+    total = causes.total()
+    return Tally(
+        min(total, MOST_COUNTED),
+        total > MOST_COUNTED,
+        [each for each in causes.most_common() if each[0]],
+    )
+
+
+def all_ids(database: Database, query: Query, states: Sequence[str]) -> list[int]:
+    """Of those in these states that have not been replaced, in the order of their queues."""
+    rows = (
+        row
+        for sql, values in _selections(database, query)
+        for row in database.execute(
+            f"SELECT coalesce(place, id), id, state, replaced_by {sql}", values
         )
-        return [Summary(*row) for row in rows]
+    )
+    return [
+        own for _, own, state, replaced_by in sorted(rows) if state in states and not replaced_by
+    ]
 
-    if not filters or _are_rare(database, kinds):
-        found = [row for kind in kinds for row in newest(f"WHERE {_IS_KIND}", "received_at", *kind)]
-        return sorted(found, key=lambda row: (row.received_at, row.id), reverse=True)[:limit]
+
+def time_of(text: str) -> float:
+    """Raises ValueError."""
+    try:
+        # 0 would stand for no limit.
+        return datetime.fromisoformat(text).timestamp() or 1e-6
+    except (ValueError, OverflowError):
+        raise ValueError(f"{text!r} is not a time such as 2026-03-02T11:30.") from None
+
+
+def _selections(database: Database, query: Query) -> list[_Selection]:
+    kinds = [kind for kind in _kinds(database) if _matches(kind, query)]
+    control_id = label(query.control_id)
+    terms = [
+        *filter(None, (label(query.patient_id), number_term(query.number), name_term(query.family)))
+    ]
+    # `|| ''` keeps the planner from an index that was not chosen.
+    filters: list[tuple[str, Sequence[object]]] = [("control_id || '' = ?", [control_id])] * bool(
+        control_id
+    )
+    own = "SELECT patient_id FROM patients WHERE message_id = id AND patient_id = ?"
+    filters += ((f"({own}) IS NOT NULL", [term]) for term in terms)
+    filters += [("cause = ?", [label(query.cause)])] * bool(query.cause)
+
+    def newest(source: str, at: str, *values: object) -> _Selection:
+        until = query.until or _END_OF_TIME
+        return _Selection(
+            f"FROM messages {source} AND {at} BETWEEN ? AND ? AND ({at} < ? OR id < ?)"
+            f"{''.join(f' AND {sql}' for sql, _ in filters)}"
+            f" ORDER BY {at} DESC, {'id' if at == 'received_at' else 'message_id'} DESC",
+            (
+                *values,
+                query.since,
+                until,
+                until,
+                query.last_id,
+                *chain(*(own for _, own in filters)),
+            ),
+        )
+
+    if not (control_id or terms) or _are_rare(database, kinds):
+        return [newest(f"WHERE {_IS_KIND}", "received_at", *kind) for kind in kinds]
     for name, values in zip(Query._fields, zip(*kinds, strict=True), strict=False):
         if getattr(query, name):
-            filters[f"{name} || '' IN ({marks({*values})})"] = (*{*values},)
-    is_control_id = "WHERE control_id = ?"
-    if control_id and (not patient_id or _count(database, is_control_id, [control_id]) < _RARE):
-        return newest(is_control_id, "received_at", control_id)
-    return newest("JOIN patients ON message_id = id WHERE patient_id = ?", "at", patient_id)
+            filters.append((f"{name} || '' IN ({marks({*values})})", [*{*values}]))
+    ways = [("WHERE control_id = ?", "received_at", control_id)] * bool(control_id)
+    ways += ((_HAS_TERM, "at", term) for term in terms)
+    rarest = min(ways, key=lambda way: _count(database, way[0], way[2:])) if ways[1:] else ways[0]
+    return [newest(*rarest)]
 
 
 def _kinds(database: Database) -> Iterator[_Kind]:

@@ -42,12 +42,12 @@ def settle(
     database.admit(len(entry.translation))
     if not database.execute(
         "UPDATE messages SET state = ?, settled_at = ?, message_type = ?, control_id = ?,"
-        " suffix = ?, wants_reply = ?, reason = ?"
+        " suffix = ?, wants_reply = ?, reason = ?, cause = ?, patient = ?"
         " WHERE id = ? AND received_at = ? AND state || '' = 'waiting' RETURNING 1",
         (
             *(entry.state, None if entry.state == "queued" else at, entry.message_type),
             *(queue.label(entry.control_id), entry.suffix, int(entry.wants_reply), entry.reason),
-            *match.message,
+            *(entry.cause, entry.patient, *match.message),
         ),
     ):
         return False

@@ -30,6 +30,8 @@ SEARCHES = {
     "one day, weeks ago": {"since": days_ago(21), "until": days_ago(20)},
     "a control id": {"control_id": "C777"},
     "a patient": {"patient_id": "P777"},
+    "a family name": {"family": "nameP777"},
+    "an order": {"number": "O777777"},
     "nobody": {"patient_id": "unknown"},
     "a patient with 100,000 old messages": {"patient_id": "TEST"},
     "the same, in a rare state": {"patient_id": "TEST", "state": "dead"},
@@ -47,6 +49,7 @@ def fill(url):
         kind = "ORU^R01" if is_test else chance.choice(TYPES)
         patient = "TEST" if is_test else f"P{chance.randrange(50_000)}"
         entry = queue.Entry(state, b"MSH", b"", "", kind, f"C{n}", [patient])
+        entry = entry._replace(family=f"Name{patient}", numbers=[f"O{n}"])
         at = NOW - 25 * 86400 * (1 - n / COUNT)
         return queue.Arrival(chance.choice(["lab", "other"]), "peer", at, None, None, [entry])
 

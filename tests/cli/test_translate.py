@@ -39,7 +39,7 @@ def test_split_writes_one_valid_document_a_message(tmp_path, dtds):
     done = hl7gw("translate", tmp_path / "day.hl7", "--split", "-o", tmp_path / "out")
     assert listing(tmp_path / "out") == [f"day-000000{n}.xml" for n in (1, 2, 3)]
     assert (done.returncode, done.stderr.count(b"envelope-left-out")) == (0, 1)
-    assert b"2 times, at BHS[1]; BTS[1]" in done.stderr
+    assert b"2 times, at line 1, BHS[1]; line 14, BTS[1]" in done.stderr
     for path in (tmp_path / "out").iterdir():
         dtds.check(path.read_bytes())
 

@@ -88,6 +88,8 @@ def _declared(path, command):
     yield f"{path} needs ({', '.join(needed)})"
     for each in command.params:
         if isinstance(each, click.Argument):
+            # A command that needed one, and now does without, breaks no program.
+            yield from [f"{path} needs (an argument)"] * (not needed)
             yield f"{path} takes {'arguments' if each.nargs < 0 else 'an argument'}"
             continue
         for flag in each.opts:

@@ -176,7 +176,7 @@ def test_moving_a_sqlite_store(serve, postgres, tmp_path):
     assert (
         new.query("list", "--limit", "999"),
         new.query("show", "1"),
-        new.query("audit")[2:],
+        new.query("audit")[3:],
     ) == before
     try:
         new.start()

@@ -2,7 +2,14 @@ import re
 
 import pytest
 
-from gateway.server.config import AdminConfig, RouteConfig, StoreConfig, WrapConfig, load_config
+from gateway.server.config import (
+    AdminConfig,
+    AlertsConfig,
+    RouteConfig,
+    StoreConfig,
+    WrapConfig,
+    load_config,
+)
 from tests.support import ROOT, hl7gw
 from tests.support.peers import Receiver
 
@@ -90,7 +97,7 @@ def test_the_docs_have_every_key():
     page = (ROOT / "docs" / "configuration.md").read_text()
     keys = [
         key
-        for table in (RouteConfig, WrapConfig, StoreConfig, AdminConfig)
+        for table in (RouteConfig, WrapConfig, AlertsConfig, StoreConfig, AdminConfig)
         for key in table.__struct_fields__
     ]
     assert [key for key in keys if f"`{key}`" not in page] == []

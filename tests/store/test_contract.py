@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from gateway.codec.findings import Finding
-from gateway.store import StoreError, database_at, operations, outbox, queue, schema, search
+from gateway.store import StoreError, database_at, operations, outbox, queue, schema, search, status
 from gateway.store.database import Access
 from gateway.store.search import Query
 from tests.support.store import arrival, delivered, gateway_on, purged, run
@@ -66,7 +66,7 @@ def test_waiting_holding_pausing_and_skipping(store):
         run(store, outbox.record, "lab", outbox.Attempt(own, *attempt, **more))
 
     def state():
-        return run(store, operations.statuses)[0][1:3], run(store, outbox.head, "lab", 100)
+        return run(store, status.statuses)[0][1:3], run(store, outbox.head, "lab", 100)
 
     record(1, "queued", "failed", "down", due_at=200)
     assert state() == (("retrying", 2), 200)
@@ -100,7 +100,7 @@ def test_purging_spares_what_waits_and_dead_letters(store):
         queue.store,
         [arrival(state, state, at=1) for state in schema.STATES[:1] + schema.STATES[2:]],
     )
-    assert purged(store, 2) == [5]
+    assert purged(store, 2) == [6]
     assert {each.state for each in run(store, search.search, Query(), 9)} == {
         "queued",
         "dead",

@@ -1,7 +1,7 @@
 """The admin port: /healthz, /metrics and the console."""
 
+from gateway.server.admin import console
 from gateway.server.admin.access import Gate
-from gateway.server.admin.console import Console
 from gateway.server.admin.monitoring import Monitoring
 from gateway.server.admin.store_thread import StoreThread
 from gateway.server.admin.tokens import admin_token
@@ -36,10 +36,10 @@ class Admin:
         with config.checking("admin.token_file"):
             token = admin_token(setup.own.token_file or folder / "admin-token")
         store = StoreThread(services.reactor, database)
-        self._gate = Gate(token, setup.hosts)
+        self._gate = Gate(token, setup.hosts, store)
         monitoring = Monitoring(services.store.health, store)
         views = {"GET /healthz": monitoring.health, "GET /metrics": monitoring.metrics}
-        pages = site({**views, **Console(services, store).views(self._gate)})
+        pages = site({**views, **console.views(services, store, self._gate)})
         self._port = Port(setup.address, setup.tls)
         with config.checking("admin.listen"):
             self._port.listen(services.reactor, pages)

@@ -1,11 +1,13 @@
 """HTML from templates. Every value is escaped, and what is invisible is made visible."""
 
+import json
 import re
 from datetime import datetime
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
-from gateway.server.admin.web import Response
+from gateway.server.admin.web import Response, redirect
+from gateway.store.users import ROLES, Role
 
 if TYPE_CHECKING:
     import jinja2
@@ -16,9 +18,21 @@ _UNITS = ((86400, "d"), (3600, "h"), (60, "min"))
 
 
 class Visitor(NamedTuple):
-    actor: str
-    """For the audit record."""
-    csrf: str
+    name: str
+    """Empty for one who has the token."""
+    role: Role
+    peer: str
+    wants_json: bool
+    csrf: str = ""
+    session: str = ""
+
+    @property
+    def actor(self) -> str:
+        """For the audit record."""
+        return f"{self.name} at the console, {self.peer}" if self.name else f"console, {self.peer}"
+
+    def may(self, role: Role) -> bool:
+        return ROLES.index(self.role) >= ROLES.index(role)
 
 
 def html(template: str, **values: object) -> str:
@@ -31,7 +45,17 @@ def page(template: str, visitor: Visitor | None, status: int = 200, **values: ob
 
 
 def notice(visitor: Visitor | None, status: int, text: str) -> Response:
+    if visitor and visitor.wants_json:
+        return as_json({"error": text}, status)
     return page("notice", visitor, status, text=text[:1].upper() + text[1:])
+
+
+def done(visitor: Visitor, onward: str) -> Response:
+    return as_json({"done": True}) if visitor.wants_json else redirect(onward)
+
+
+def as_json(facts: object, status: int = 200) -> Response:
+    return Response(json.dumps(facts).encode() + b"\n", status, "application/json")
 
 
 def moment(at: float) -> str:

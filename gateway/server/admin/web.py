@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
 
+import msgspec
 from twisted.internet.defer import Deferred
 from twisted.web.resource import Resource
 from twisted.web.server import NOT_DONE_YET
@@ -16,6 +17,7 @@ from gateway.server.network.address import Address
 MAX_BODY = 8 << 20
 _IDLE_SECONDS = 60
 _MOST_FORM_FIELDS = 30
+_Flat = dict[str, str | int]
 _ALWAYS = {
     "Content-Security-Policy": (
         "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self';"
@@ -38,6 +40,10 @@ class Call(NamedTuple):
     local: Address
     is_secure: bool
 
+    @property
+    def wants_json(self) -> bool:
+        return "application/json" in (self.header("Accept") or "")
+
 
 class Response(NamedTuple):
     body: bytes
@@ -51,6 +57,11 @@ View = Callable[[Call], Awaitable[Response]]
 
 def redirect(path: str, *headers: tuple[str, str]) -> Response:
     return Response(b"", 303, headers=(("Location", path), *headers))
+
+
+def attachment(data: bytes, name: str) -> Response:
+    header = ("Content-Disposition", f'attachment; filename="{name}"')
+    return Response(data, 200, "application/octet-stream", (header,))
 
 
 def site(views: Mapping[str, View]) -> http.BoundedSite:
@@ -86,8 +97,8 @@ class _Router(Resource):
         path, _, query = request.uri.decode("latin-1").partition("?")
         try:
             fields = [_fields(text) for text in (query, request.content.read().decode())]
-        except ValueError:
-            return Response(b"The request is not a form in UTF-8, or has too many fields.\n", 400)
+        except (ValueError, msgspec.MsgspecError):
+            return Response(b"The request is neither a short form nor flat JSON, in UTF-8.\n", 400)
 
         def header(name: str) -> str | None:
             value = request.getHeader(name.encode())
@@ -113,6 +124,9 @@ class _Router(Resource):
 
 
 def _fields(text: str) -> dict[str, str]:
+    """Of a form, or of a JSON object."""
+    if text.lstrip().startswith("{"):
+        return {name: str(value) for name, value in msgspec.json.decode(text, type=_Flat).items()}
     return dict(parse_qsl(text, errors="strict", max_num_fields=_MOST_FORM_FIELDS))
 
 

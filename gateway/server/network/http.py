@@ -66,7 +66,14 @@ def answer(request: Any, status: int, body: bytes, headers: dict[str, str] | Non
 
 
 def authorization(credentials: Credentials) -> bytes:
-    """The header's value. Raises ValueError, which quotes no secret."""
+    """The header's value. Raises ValueError."""
+    return b"Basic " + base64.b64encode(
+        os.fsencode(f"{credentials.user}:{password_of(credentials)}")
+    )
+
+
+def password_of(credentials: Credentials) -> str:
+    """Raises ValueError, which quotes no secret."""
     variable, path = credentials.password_env, credentials.password_file
     if bool(variable) == bool(path) or ":" in credentials.user:
         raise ValueError("needs a user without a colon, and password_env or password_file")
@@ -76,7 +83,7 @@ def authorization(credentials: Credentials) -> bytes:
         raise ValueError(f"{path}: {getattr(error, 'strerror', 'it is not text')}") from None
     if not password:
         raise ValueError(f"{path or variable} is empty or not set")
-    return b"Basic " + base64.b64encode(os.fsencode(f"{credentials.user}:{password}"))
+    return password
 
 
 def charset_of(data: bytes, settings: Settings) -> str:

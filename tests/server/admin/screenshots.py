@@ -10,8 +10,8 @@ from pathlib import Path
 from gateway.store import database_at, queue
 from gateway.store.database import Access
 from tests.support import BENCH, EXAMPLES, wait_for
-from tests.support.console import chromium, signed_in
-from tests.support.gateway import ADMIN, RunningGateway
+from tests.support.console import call, chromium, signed_in
+from tests.support.gateway import ADMIN, TOKEN, RunningGateway
 from tests.support.messages import OBR, message, obx
 from tests.support.peers import Peer, Receiver, ack
 
@@ -58,8 +58,19 @@ def photograph(gateway, browser, out):
             page.goto(path)
         page.screenshot(path=out / f"{name}.png", full_page=not name.startswith("messages"))
 
+    def after(name, button):
+        with page.expect_navigation():
+            page.get_by_role("button", name=button).click()
+        take(name)
+
     page = signed_in(browser, gateway, viewport={"width": 1280, "height": 720})
-    pages = {"routes": "/", "messages": "/messages", "translate": "/translate", "audit": "/audit"}
+    pages = {
+        "routes": "/",
+        "messages": "/messages",
+        "translate": "/translate",
+        "audit": "/audit",
+        "users": "/users",
+    }
     for name, path in pages.items():
         take(f"{name}-empty", path)
     an_hour_of_traffic(gateway.folder)
@@ -70,20 +81,25 @@ def photograph(gateway, browser, out):
     wait_for(lambda: gateway.query("list", "--state", "held"))
     for state in ("held", "refused"):
         take(f"message-{state}", f"/messages/{gateway.query('list', '--state', state)[0]['id']}")
+    call(gateway, "/users/add", {"name": "night-shift", "role": "operator", "password": TOKEN})
     for name, path in pages.items():
         take(name, path)
+    page.goto(f"/messages/{gateway.query('list', '--state', 'held')[0]['id']}/correct")
+    page.locator("textarea").fill(page.locator("textarea").input_value().replace("|P|", "|T|"))
+    after("correct", "Show the difference")
+    page.goto("/messages?state=refused")
+    after("confirm", "Reprocess all")
+    after("outcome", "Reprocess")
     page.goto("/translate")
     page.locator("textarea").fill(FAULTY.replace("\r", "\n"))
-    with page.expect_navigation():
-        page.get_by_role("button", name="Translate").click()
-    take("translate")
+    after("translate", "Translate")
     take("notice", "/messages/0")
     page.context.clear_cookies()
     take("sign-in", "/")
 
 
 if __name__ == "__main__":
-    receiver = Receiver(lambda data: ack(data, "AE"))
+    receiver = Receiver(lambda data: ack(data, "AE").rstrip() + "|Order S-2041 is not known\r")
     route = {"name": "hla-to-registry", "destination": receiver.url, "rejection_retries": 1}
     with tempfile.TemporaryDirectory() as scratch, chromium() as launched, closing(receiver):
         running = RunningGateway(Path(scratch), OTHERS + ADMIN, route).start()

@@ -61,7 +61,7 @@ def test_pause_and_resume(serve, visit):
     press(page, "Resume")
     assert len(gateway.delivered(1)) == 1
     page.goto("/audit")
-    expect(page.locator("tbody td:nth-child(3)")).to_have_text(["resume", "pause"])
+    expect(page.locator("tbody td:nth-child(3)")).to_have_text(["resume", "pause", "sign-in"])
 
 
 def test_find_a_patients_typing_result(serve, visit):
@@ -87,7 +87,9 @@ def test_find_a_patients_typing_result(serve, visit):
     page.go_back()
     expect(page.get_by_label("Patient id")).to_have_value(patient)
     assert patient not in " ".join(visit.addresses) + gateway.log.read_text()
-    assert [each["action"] for each in gateway.query("audit")] == ["download original", "view"]
+    actions = [each["action"] for each in gateway.query("audit")]
+    assert {"download original", "view", "search patient_id"} <= {*actions}
+    assert patient not in str(actions)
 
 
 def test_see_why_it_failed_and_send_it_again(serve, receive, visit):
@@ -158,3 +160,34 @@ def test_signing_out_ends_the_session(serve, visit):
     press(page, "Sign out")
     page.context.add_cookies([cookie])
     assert page.goto("/messages").status == 401
+
+
+def test_select_by_cause_act_on_all_and_correct_one(serve, receive, visit):
+    def answer(data):
+        return (
+            ack(data)
+            if b"mended" in data
+            else ack(data, "AE").rstrip() + f"|{MARKUP * (b'>B<' in data)}\r"
+        )
+
+    keys = {"rejection_retries": 0, "on_rejection": "dead-letter"}
+    gateway = serve(ADMIN, destination=receive(answer).url, **keys)
+    for name in "ABC":
+        gateway.ask(oru(control_id=name))
+    wait_for(lambda: gateway.states() == ["dead"] * 3)
+    page = visit(gateway)
+    page.get_by_role("link", name="3", exact=True).click()
+    expect(page.get_by_label("Causes")).to_contain_text("<img src=x id=injected")
+    press(page, "the receiver answered AE")
+    press(page, "Skip all…")
+    expect(page.locator("h1")).to_have_text("Skip 2 messages?")
+    press(page, "Skip")
+    page.goto("/messages/2")
+    page.get_by_role("link", name="Correct…").click()
+    page.locator("textarea").fill(page.locator("textarea").input_value().replace("fine", "mended"))
+    press(page, "Show the difference")
+    expect(page.locator(".change")).to_contain_text(["|fine|", "|mended|"])
+    assert gateway.states() == ["skipped", "dead", "skipped"]
+    press(page, "Send the corrected copy")
+    expect(page.locator("main")).to_contain_text("Message 4 has replaced this one")
+    wait_for(lambda: gateway.states() == ["skipped", "replaced", "skipped", "delivered"])

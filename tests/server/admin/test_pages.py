@@ -5,7 +5,7 @@ import pytest
 
 import gateway as library
 from gateway.codec.settings import Settings
-from gateway.server.admin.message_view import view_stored
+from gateway.server.admin.views.message_view import view_stored
 from tests.support import EDGE, EXAMPLES, name_of
 from tests.support.console import call
 from tests.support.gateway import ADMIN

@@ -138,7 +138,7 @@ def test_delivered_messages_are_purged_and_dead_letters_stay(serve, receive):
     assert [row["control_id"] for row in running.query("list")] == ["dead"]
     with closing(sqlite3.connect(database(running))) as store:
         for table in ("bodies", "patients", "attempts"):
-            assert store.execute(f"SELECT message_id FROM {table}").fetchall() == [(1,)]
+            assert store.execute(f"SELECT DISTINCT message_id FROM {table}").fetchall() == [(1,)]
 
 
 def test_a_store_process_that_dies_costs_a_nak_and_is_replaced(serve):

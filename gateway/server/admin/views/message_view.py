@@ -12,8 +12,8 @@ from gateway.payloads.document import Document
 from gateway.payloads.hml.summary import TypingRow, summary
 from gateway.pipeline import MessageResult, Plan
 from gateway.pipeline.documents import documents_of, rows_of_observations
-from gateway.server.admin import field_table
 from gateway.server.admin.pages import html
+from gateway.server.admin.views import field_table
 
 _LONGEST_TEXT = 200_000
 _MOST_ROWS = 1000
@@ -49,6 +49,19 @@ def readable(data: bytes, settings: Settings, indent: bool = False) -> str:
     """Decoded as the gateway reads it, a segment to a line."""
     is_pipe = len(data) < 4 * _LONGEST_TEXT and not is_xml(data)
     return _text(data, _read(data, settings) if is_pipe else [], indent)
+
+
+def editable(data: bytes, settings: Settings) -> str | None:
+    """Text that a form can bring back with nothing changed, if there is such."""
+    results = [] if is_xml(data) else _read(data[: _LONGEST_TEXT + 1], settings)
+    if results and all(each.message for each in results):
+        text = "\n".join(line for each in results if each.message for line in each.message.lines)
+    else:
+        text = data.decode("utf-8-sig", "replace").replace("\r\n", "\n").replace("\r", "\n")
+    is_safe = (
+        len(data) <= _LONGEST_TEXT and len(results) < _MOST_ROWS and not {*"\0\ufffd"} & {*text}
+    )
+    return text.rstrip("\n") if is_safe else None
 
 
 def is_xml(data: bytes) -> bool:
