@@ -117,6 +117,8 @@ class Run:
             while sendings:
                 try:
                     peer = peer or Peer.connect(choices.choice(self.ports))
+                    # SU asks to hear only of success, so a store that is down means silence.
+                    peer.socket.settimeout(2 if modes[0] == "SU|NE" else PATIENCE)
                     for frame in frames:
                         peer.send(frame)
                     reply = peer.read()
