@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BUILT_FROM := pyproject.toml $(wildcard gateway/codec/*/*.pyx gateway/codec/*.pxi)
 # As an ordinary install does; start-up is slow where Python may not write its cache.
 PRECOMPILE := @$(BIN)/python -m compileall -q hl7db dtdgen gateway
 # One more than the cores, since many tests wait for a time-out.
@@ -30,12 +31,12 @@ lint: .venv/installed-lint
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml | $(BIN)/python
+.venv/installed: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	$(PRECOMPILE)
 	@touch $@
 
-.venv/installed-%: pyproject.toml | $(BIN)/python
+.venv/installed-%: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[test,$*]"
 	$(PRECOMPILE)
 	@touch $@ .venv/installed

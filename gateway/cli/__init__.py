@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from gateway.cli.common.terminal import printable
+from gateway.codec import describe_core
 from hl7db import ExtractError
 from hl7db.tables import TableWarning
 
@@ -105,8 +106,23 @@ def _table_warnings() -> Iterator[None]:
         yield
 
 
+def _show_version(context: click.Context, _: click.Parameter, is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        click.echo(f"hl7gw, version {version('hl7-xml-gateway')}\n{describe_core()}")
+        context.exit()
+
+
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="hl7-xml-gateway", prog_name="hl7gw")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version, and whether the compiled core is in use.",
+)
 def main() -> None:
     """Translate HL7 v2 between the pipe and XML encodings, over files and MLLP.
 

@@ -7,6 +7,7 @@ standard. The rest of the project imports from here, and from no module below.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from gateway.codec.core import describe_core
 from gateway.codec.dialects import V2XML_NAMESPACE, VARYING
 from gateway.codec.findings import Finding, Refusal, Severity, has_errors, regraded
 from gateway.codec.from_xml.documents import documents as xml_documents
@@ -85,6 +86,7 @@ __all__ = [
     "charsets",
     "check_doctype",
     "declared_by",
+    "describe_core",
     "escaped",
     "has_errors",
     "is_gzip",

@@ -1,8 +1,7 @@
 """One message as decoded lines of pipe text: what every reader gives and every writer takes."""
 
 import re
-from collections import Counter
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, Protocol, get_args
 
 from gateway.codec.findings import Finding, Severity
@@ -82,9 +81,7 @@ class Message:
         return parts[0].strip(), parts[1].strip(), parts[2].strip()
 
     def segment_name(self, index: int) -> str | None:
-        name = self.lines[index][:4].removesuffix(self.delimiters.field)
-        is_segment = SEGMENT_NAME.fullmatch(name) and (index == 0 or name not in BOUNDARIES)
-        return name if is_segment else None
+        return _segment_name(self.lines[index][:4], self.delimiters.field, index == 0)
 
     def place(self, index: int) -> str:
         """PID[2] for the second PID; the line's number for what is not a segment."""
@@ -96,14 +93,13 @@ class Message:
 
     @cached_property
     def _places(self) -> list[str]:
-        numbered = enumerate(self._with_blanks, self.first_line)
-        numbers = (number for number, line in numbered if line.strip())
-        seen: Counter[str | None] = Counter()
-        places = []
-        for index, number in enumerate(numbers):
-            name = self.segment_name(index)
-            seen[name] += 1
-            places.append(f"{name}[{seen[name]}]" if name else f"line {number}")
+        seen: dict[str | None, int] = {}
+        places: list[str] = []
+        for number, line in enumerate(self._with_blanks, self.first_line):
+            if line.strip():
+                name = _segment_name(line[:4], self.delimiters.field, not places)
+                seen[name] = count = seen.get(name, 0) + 1
+                places.append(f"{name}[{count}]" if name else f"line {number}")
         return places
 
     def place_of(self, char: str) -> str:
@@ -115,6 +111,13 @@ class Message:
 
     def report(self, code: str, location: str, text: str, severity: Severity = "warning") -> None:
         self.findings.append(Finding(severity, code, location, text))
+
+
+@lru_cache(maxsize=1024)
+def _segment_name(start: str, separator: str, is_first: bool) -> str | None:
+    name = start.removesuffix(separator)
+    is_segment = SEGMENT_NAME.fullmatch(name) and (is_first or name not in BOUNDARIES)
+    return name if is_segment else None
 
 
 class RawMessage(Protocol):

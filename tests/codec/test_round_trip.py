@@ -11,13 +11,11 @@ from hypothesis import strategies as st
 from lxml import etree
 
 import gateway
-import hl7db
 from tests.support import BENCH, CORPUS, EDGE, corpus, name_of, needs_corpus
 from tests.support.by_value import by_value
-from tests.support.conforming import conforming
+from tests.support.damage import PIECES, damaged
 from tests.support.messages import message, oru, xml_message
 
-DATABASE = hl7db.load()
 DIALECTS = ("lstgrp", "v2xml", "hapi", "mirth")
 
 
@@ -54,48 +52,6 @@ def test_the_comparison_can_fail():
     assert by_value(oru("a\\T\\b^^")) == by_value(oru("a\\X26\\b").replace("\r", "|\r\n"))
     different = ("a&b", "a\\T\\b", "a\\T\\b ", "a~b", "a^b", "\\H\\", "\\E\\H\\E\\", '""', "")
     assert len({str(by_value(oru(value))) for value in different}) == len(different)
-
-
-PIECES = [
-    *"|^~\\&<>\"' \t.0aZé\x0c\x00\x85\u2028\uffff",
-    *("\\T\\", "\\E\\", "\\F\\", "\\S\\", "\\R\\", "\\.br\\", "\\H\\", "\\.in+4\\", "\\Zx\\"),
-    *("\\X0D0A\\", "\\X0A\\", "\\X41\\", "\\XE9\\", "\\X00\\", "\\X7C\\", "\\X5E\\", '""', "]]>"),
-]
-NAMES = ["ZQX", "ZQX", "PID", "OBX", "NTE", "PV1", "ORC", "SFT", "CWE", "ACK", "tail", "", " "]
-
-
-def junk(rng):
-    return "".join(rng.choices(PIECES, k=rng.randint(1, 6)))
-
-
-def damaged(rng):
-    structure = rng.choice([*DATABASE.structures, *["ORU_R01", "ADT_A01"] * 30])
-    header, *lines = conforming(DATABASE, structure, rng).split("\r")[:-1]
-    for _ in range(rng.randint(1, 5)):
-        at = rng.randrange(len(lines) + 1)
-        line = lines[at] if at < len(lines) else "NTE|1"
-        cut = rng.randint(min(4, len(line)), len(line))
-        lines[at : at + 1] = rng.choice(
-            [
-                [],
-                [line, line],
-                [rng.choice(lines or [line]), line],
-                [f"{rng.choice(NAMES)}|{junk(rng)}|{junk(rng)}", line],
-                [line[:cut] + junk(rng) + line[cut:]],
-                [line[:cut] + junk(rng) + line[cut:]],
-                [line[:cut], "x" + line[cut:]],
-                [line + "|" * rng.randint(1, 60) + junk(rng)],
-                [line[:3]],
-            ]
-        )
-    fields = header.split("|")
-    fields[1] = rng.choice(["^~\\&"] * 6 + ["^~", "^", "^~\\", "^~\\&#", ""])
-    fields[8] = rng.choice([fields[8]] * 5 + ["ZQX^Z01", "", "PID", "<a b>^1", "ADT^A01^ORU_R01"])
-    fields[11] = rng.choice(["2.3.1", "2.1", "2.3", "2.5.1", "2.8", "9"])
-    text = "\r".join(["|".join(fields), *lines])
-    if rng.random() < 0.25 and "#" not in fields[1]:
-        text = text.translate(str.maketrans("|^~\\&!$*@%", "!$*@%|^~\\&"))
-    return text
 
 
 @pytest.mark.parametrize("seed", range(20))

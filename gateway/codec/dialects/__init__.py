@@ -12,7 +12,7 @@ import dtdgen
 import hl7db
 from gateway.codec.dialects.grouping import Grammar
 from gateway.codec.dialects.hapi import Structures
-from gateway.codec.dialects.slots import Slot, segment_slot
+from gateway.codec.dialects.slots import Slot, bare_segment_slot, segment_slot
 from gateway.codec.message import BOUNDARIES, Encoding
 from hl7db import Database, Run, hapi, versions
 from hl7db.allowances import allowances
@@ -60,9 +60,7 @@ class Dialect:
         if value_type and value_type not in self.database.types:
             return self.segment(name)
         if name not in self.segment_names:
-            slot = Slot(None, 0, name, self.encoding)
-            slot.defined = name in self._mentioned
-            return slot
+            return bare_segment_slot(name, self.encoding, name in self._mentioned)
         fields = self.database.segments[name]
         if value_type:
             varying = (VARYING[name][0], "WILDCARD")

@@ -6,6 +6,7 @@ It holds its tags ready-made, and the slots below it.
 
 from collections.abc import Mapping, Sequence
 from enum import Enum, auto
+from functools import lru_cache
 
 from gateway.codec.message import Encoding
 from hl7db import Component, DataType, Field
@@ -41,6 +42,7 @@ class Slot:
         "depth",
         "empty",
         "encoding",
+        "is_plain",
         "kind",
         "list_close",
         "list_open",
@@ -67,6 +69,8 @@ class Slot:
         """Below the field, as findings write it: .4.1"""
         self.defined = self.required = self.repeats = False
         self.kind = Kind.OPEN
+        self.is_plain = False
+        """It is defined, and has no parts."""
         self.type = ""
         self.title = name
         """What findings call it: its long name, after those of the field and component above."""
@@ -82,23 +86,24 @@ class Slot:
         self.list_open = self.list_close = ""
 
     def part(self, position: int) -> "Slot":
-        return self.parts.get(position) or Slot(
-            self, position, f"{self.prefix}.{position}", self.encoding
-        )
+        return self.parts.get(position) or _undefined_part(self, position)
+
+    def _new_part(self, position: int) -> "Slot":
+        return Slot(self, position, f"{self.prefix}.{position}", self.encoding)
 
     def _define_parts(
         self, parts: Sequence[Field | Component], types: Mapping[str, DataType]
     ) -> None:
-        self.kind = Kind.COMPOSITE
+        self.kind, self.is_plain = Kind.COMPOSITE, False
         for definition in parts:
-            slot = self.parts[definition.position] = self.part(definition.position)
+            slot = self.parts[definition.position] = self._new_part(definition.position)
             title = definition.long_name or slot.name
             slot.title = f"{self.title}: {title}" if self.depth else title
             slot._define(definition, types)
         self.needed = tuple(position for position, slot in self.parts.items() if slot.required)
 
     def _define(self, definition: Field | Component, types: Mapping[str, DataType]) -> None:
-        self.defined = True
+        self.defined = self.is_plain = True
         self.table = definition.table
         datatype = types.get(definition.type)
         if isinstance(definition, Field):
@@ -118,6 +123,17 @@ class Slot:
 
     def wrap_in_list(self) -> None:
         self.list_open, self.list_close = f"<{self.name}.LST>", f"</{self.name}.LST>"
+
+
+_undefined_part = lru_cache(maxsize=4096)(Slot._new_part)
+
+
+@lru_cache(maxsize=256)
+def bare_segment_slot(name: str, encoding: Encoding, is_declared: bool) -> Slot:
+    """Of a segment that has no fields in the definitions."""
+    segment = Slot(None, 0, name, encoding)
+    segment.defined = is_declared
+    return segment
 
 
 def segment_slot(

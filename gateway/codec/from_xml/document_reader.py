@@ -6,7 +6,7 @@ is complete, so those are handed on and deleted, and only the last is looked int
 
 import re
 from collections.abc import Callable, Generator, Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import NamedTuple
 
 from lxml import etree
@@ -54,7 +54,12 @@ class RawXmlMessage(NamedTuple):
 def xml_messages(
     chunks: Iterable[bytes], is_unicode: bool, settings: Settings, read_text: TextReader | None
 ) -> Iterator[RawMessage]:
-    for document in documents(chunks):
+    chunks = iter(chunks)
+    start = [*islice(chunks, 2)]
+    if not start[1:] and (root := _one_document(start[0], is_unicode, settings)) is not None:
+        yield from _Walk(settings, start[0], read_text).messages_under(root)
+        return
+    for document in documents(chain(start, chunks)):
         head = next(document)
         codec = None if is_unicode else xml_parser.east_asian_codec(head)
         if codec:
@@ -62,6 +67,16 @@ def xml_messages(
             head = next(document)
         encoding = xml_parser.forced_encoding(head, is_unicode or bool(codec))
         yield from _Walk(settings, head, read_text).messages(head, document, encoding)
+
+
+def _one_document(data: bytes, is_unicode: bool, settings: Settings) -> Element | None:
+    """What is well-formed as it stands need not be searched for the ends of documents."""
+    if len(data) > settings.max_size or (not is_unicode and xml_parser.east_asian_codec(data)):
+        return None
+    try:
+        return xml_parser.parse(data, xml_parser.forced_encoding(data, is_unicode))
+    except Refusal:
+        return None
 
 
 class _Walk:
@@ -91,6 +106,9 @@ class _Walk:
             root = yield from self._growing(pieces, encoding, limit)
         else:
             root = xml_parser.parse(head, encoding)
+        yield from self.messages_under(root)
+
+    def messages_under(self, root: Element) -> Iterator[RawMessage]:
         self._wrapper(root, 0, growing=False)
         self._close()
         if self._done:

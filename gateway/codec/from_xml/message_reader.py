@@ -5,7 +5,7 @@ import re
 from gateway.codec.dialects import Dialect
 from gateway.codec.findings import Finding, Refusal
 from gateway.codec.from_xml.detection import Habits, dialects_of
-from gateway.codec.from_xml.element_shapes import element_reader
+from gateway.codec.from_xml.segment_reader import SegmentReader
 from gateway.codec.from_xml.value_reader import exact_text, field_of, is_verbatim
 from gateway.codec.from_xml.xml_parser import Element
 from gateway.codec.limits import too_large
@@ -35,7 +35,7 @@ def read_message(
     delimiters = _delimiters(first, header, findings) if header in HEADERS else inherited
     encoding, spoken, version = dialects_of(first, habits)
     dialect = settings.definitions.dialect(encoding, version)
-    read = element_reader(dialect, delimiters).read
+    reader = SegmentReader(dialect, delimiters, settings.max_size)
     lines: list[str] = []
     room = settings.max_size
     for name, element in segments:
@@ -43,7 +43,7 @@ def read_message(
             line = (
                 _unparsed(element, dialect, delimiters)
                 if name == UNPARSED
-                else read(name, element, settings.max_size, findings)
+                else reader.read(name, element)
             )
         except Unwritable as error:
             position, cause = error.args
@@ -59,7 +59,7 @@ def read_message(
             raise too_large(f"line {first.sourceline}", settings.max_size)
     message = Message(lines, delimiters, spoken)
     message.has_doctype = habits.has_doctype
-    message.findings += dict.fromkeys(findings)
+    message.findings += dict.fromkeys(findings + reader.findings)
     if encoding == "v2xml":
         _report_commands_in_text(message)
     return message
@@ -70,8 +70,10 @@ def _report_commands_in_text(message: Message) -> None:
     mark = message.delimiters.escape
     literal = f"{mark}E{mark}"
     for index, line in enumerate(message.lines):
-        if literal in line and re.search(
-            f"{re.escape(literal)}X(?:[0-9A-Fa-f]{{2}})+{re.escape(literal)}", line
+        if (
+            mark in line
+            and literal in line
+            and re.search(f"{re.escape(literal)}X(?:[0-9A-Fa-f]{{2}})+{re.escape(literal)}", line)
         ):
             cause = "text looks like a hex escape, and is read as plain text; write <escape V=...>"
             message.report("escape-in-text", message.place(index), cause, "info")

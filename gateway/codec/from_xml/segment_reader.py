@@ -1,105 +1,121 @@
 """One segment element as a pipe line. A part's position is the last number in its name."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from functools import lru_cache, reduce
+from operator import itemgetter
 
+from gateway.codec import core
+from gateway.codec.dialects import VARYING, Dialect
 from gateway.codec.dialects.slots import Slot
 from gateway.codec.findings import Finding, Refusal
 from gateway.codec.from_xml.attributes import check_attributes
 from gateway.codec.from_xml.embedded import document_value, holds_document
-from gateway.codec.from_xml.value_reader import is_leaf, is_verbatim, leaf_value, with_line_breaks
-from gateway.codec.from_xml.xml_parser import Element, is_blank, local_name, misplaced_text
+from gateway.codec.from_xml.value_reader import (
+    field_of,
+    first_text,
+    is_leaf,
+    leaf_value,
+    with_line_breaks,
+)
+from gateway.codec.from_xml.xml_parser import BLANK, Element, is_blank, misplaced_text
 from gateway.codec.limits import MAX_DEPTH, MAX_POSITION, too_deep, too_large, too_many_parts
-from gateway.codec.message import HEADERS, TRIMMED
+from gateway.codec.message import HEADERS
 from gateway.codec.pipe import pipe_text
 from gateway.codec.pipe.delimiters import Delimiters
 from gateway.codec.pipe.pipe_text import FIELD, REPEAT, SEPARATOR_BELOW
 
-_POSITION = re.compile(r"(.+)\.([0-9]+)")
+_POSITION_OF = itemgetter(0)
 _EMPTY_REPEATS = re.compile(f"(?<!{REPEAT}){REPEAT}+(?={FIELD})")
 
 
 class SegmentReader:
-    def __init__(
-        self, element: Element, segment: Slot, delimiters: Delimiters, max_size: int
-    ) -> None:
-        """Raises Refusal or Unwritable. A header's line lacks its first two fields."""
-        self._delimiters = delimiters
+    def __init__(self, dialect: Dialect, delimiters: Delimiters, max_size: int) -> None:
+        self._dialect, self._delimiters = dialect, delimiters
         self._max_size = self._room = max_size
-        self.leaves: list[tuple[str, Slot]] = []
-        """Each value that was an element's whole text, and where."""
-        self.is_plain = True
-        """Whether every value was, and there is nothing to report."""
+        self._is_plain = _plain_text(delimiters).fullmatch
+        compiled = core.walk("from_xml", delimiters)
+        self._walk = compiled and compiled.Walk(delimiters)
         self.findings: list[Finding] = []
-        self._check(element)
-        last = 2 if segment.name in HEADERS else 0
-        out = [segment.name]
-        for slot, field in sorted(self._fields(element, segment, 0), key=_position):
-            if slot.position > 2 or segment.name not in HEADERS:
-                out.append(self._padding(FIELD, slot.position - last, field) or REPEAT)
-                out.append(self._value(field, slot))
-                last = slot.position
-        marked = _EMPTY_REPEATS.sub("", "".join(out).rstrip(FIELD + REPEAT))
-        self.line = pipe_text.finish(marked, delimiters)
 
-    def _fields(self, parent: Element, segment: Slot, depth: int) -> Iterator[tuple[Slot, Element]]:
+    def read(self, name: str, element: Element) -> str:
+        """Raises Refusal or Unwritable. A header's line lacks its first two fields."""
+        self._room = self._max_size
+        if self._walk:
+            reported = len(self.findings)
+            line: str | None = self._walk.line(name, element, self)
+            if line is not None:
+                return line
+            self._room, self.findings[reported:] = self._max_size, []
+        skipped = 2 if name in HEADERS else 0
+        self._check(element)
+        out, last = [name], skipped
+        segment = self._segment(name, element)
+        for position, field in sorted(self._fields(element, name, 0), key=_POSITION_OF):
+            if position > skipped:
+                out.append(self._padding(FIELD, position - last, field) or REPEAT)
+                out.append(self._value(field, segment.part(position)))
+                last = position
+        marked = "".join(out).rstrip(FIELD + REPEAT)
+        if REPEAT + FIELD in marked:
+            marked = _EMPTY_REPEATS.sub("", marked)
+        return pipe_text.finish(marked, self._delimiters)
+
+    def value_text(
+        self, name: str, segment: Element, part: Element, path: list[int]
+    ) -> bytes | None:
+        """For the core. None if only `read` can judge it: another fault may have to come first."""
+        try:
+            marked = self._value(part, reduce(Slot.part, path, self._segment(name, segment)))
+        except Refusal:
+            return None
+        is_whole = not marked.endswith(REPEAT)
+        return pipe_text.finish(marked, self._delimiters).encode() if is_whole else None
+
+    def _segment(self, name: str, element: Element) -> Slot:
+        if name not in VARYING:
+            return self._dialect.segment(name)
+        value_type = first_text(field_of(element, f"{name}.{VARYING[name][1]}"))
+        return self._dialect.segment(name, value_type)
+
+    def _fields(self, parent: Element, segment: str, depth: int) -> Iterator[tuple[int, Element]]:
         """The fields in a segment, through any lists."""
         if depth > MAX_DEPTH:
             raise too_deep(f"line {parent.sourceline}")
-        for child, match in _children(parent):
-            if match and match[1] in (segment.name, f"{segment.name}_"):
-                yield self._part(segment, child, match[2]), child
+        for position, prefix, child in _children(parent):
+            if prefix in (segment, f"{segment}_"):
+                yield _checked(position, child), child
             else:
                 self._check(child)
                 yield from self._fields(child, segment, depth + 1)
 
     def _check(self, element: Element) -> None:
-        if element.attrib and (findings := check_attributes(element)):
-            self.findings += findings
-            self.is_plain = False
-
-    def _part(self, parent: Slot, element: Element, digits: str) -> Slot:
-        position = int(digits) if len(digits) < 20 else MAX_POSITION + 1
-        if position > MAX_POSITION:
-            raise too_many_parts(f"line {element.sourceline}")
-        if position == 0:
-            raise Refusal("misplaced-text", f"line {element.sourceline}", "positions start at 1")
-        return parent.part(position)
+        if element.attrib:
+            self.findings += check_attributes(element)
 
     def _value(self, element: Element, slot: Slot) -> str:
+        if not len(element) and not element.keys() and self._is_plain(text := element.text or ""):
+            return text
         self._check(element)
         if is_leaf(element):
-            is_marked = is_verbatim(element) or TRIMMED in element.attrib
-            self.is_plain = self.is_plain and not len(element) and not is_marked
-            if element.text:
-                self.leaves.append((element.text, slot))
             return leaf_value(element, slot, self._delimiters)
         if holds_document(element, slot):
-            self.is_plain = False
             return with_line_breaks(document_value(element, slot), slot, self._delimiters)
         if slot.depth > MAX_DEPTH:
             raise too_deep(f"line {element.sourceline}")
         out: list[str] = []
         last, seen = 1, 0
         separator = SEPARATOR_BELOW[min(slot.depth, 3)]
-        for part, child in sorted(self._components(element, slot), key=_position):
-            value = self._value(child, part)
-            if not value:
-                continue
-            if part.position == seen or (part.position > 1 and not separator):
-                cause = "a part is doubled, or lies below a subcomponent, so it has no position"
-                raise Refusal("misplaced-text", f"line {child.sourceline}", cause)
-            out += self._padding(separator, part.position - last, child), value
-            seen = last = part.position
+        for position, prefix, child in sorted(_children(element), key=_POSITION_OF):
+            if not prefix:
+                _refuse_content(child)
+            elif value := self._value(child, slot.part(_checked(position, child))):
+                if position == seen or (position > 1 and not separator):
+                    cause = "a part is doubled, or lies below a subcomponent, so it has no position"
+                    raise Refusal("misplaced-text", f"line {child.sourceline}", cause)
+                out += self._padding(separator, position - last, child), value
+                seen = last = position
         return "".join(out)
-
-    def _components(self, parent: Element, slot: Slot) -> Iterator[tuple[Slot, Element]]:
-        for child, match in _children(parent):
-            if match:
-                yield self._part(slot, child, match[2]), child
-            elif not is_blank("".join(child.itertext())) or child.attrib:
-                check_attributes(child)
-                raise misplaced_text(child)
 
     def _padding(self, separator: str, count: int, element: Element) -> str:
         # A few bytes of XML can ask for many separators.
@@ -109,16 +125,42 @@ class SegmentReader:
         return separator * count
 
 
-def _position(part: tuple[Slot, Element]) -> int:
-    return part[0].position
+@lru_cache(maxsize=16)
+def _plain_text(delimiters: Delimiters) -> re.Pattern[str]:
+    """Text that means the same in every slot and dialect."""
+    return re.compile(f"(?![{BLANK}])[^\n{re.escape(''.join(delimiters[:5]))}]*+")
 
 
-def _children(parent: Element) -> Iterable[tuple[Element, re.Match[str] | None]]:
-    """The child elements, each with the prefix and the number in its name, if it has them."""
+def _children(parent: Element) -> list[tuple[int, str, Element]]:
+    """The child elements, each with the number in its name and what precedes that, if any."""
     if not is_blank(parent.text):
         raise misplaced_text(parent)
+    children = []
     for child in parent:
-        if not is_blank(child.tail):
+        if (tail := child.tail) and not is_blank(tail):
             raise misplaced_text(child)
-        if name := local_name(child):
-            yield child, _POSITION.fullmatch(name)
+        if isinstance(tag := child.tag, str):
+            position, prefix = _name_in(tag)
+            children.append((position, prefix, child))
+    return children
+
+
+def _name_in(tag: str) -> tuple[int, str]:
+    prefix, _, digits = tag.rpartition("}")[2].rpartition(".")
+    if not (prefix and digits.isascii() and digits.isdigit()):
+        return 0, ""
+    return int(digits) if len(digits) < 20 else MAX_POSITION + 1, prefix
+
+
+def _checked(position: int, element: Element) -> int:
+    if position > MAX_POSITION:
+        raise too_many_parts(f"line {element.sourceline}")
+    if position == 0:
+        raise Refusal("misplaced-text", f"line {element.sourceline}", "positions start at 1")
+    return position
+
+
+def _refuse_content(unnumbered: Element) -> None:
+    if not is_blank("".join(unnumbered.itertext())) or unnumbered.attrib:
+        check_attributes(unnumbered)
+        raise misplaced_text(unnumbered)

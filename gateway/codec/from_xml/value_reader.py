@@ -19,15 +19,16 @@ _CODE_POINT = re.compile("[0-9A-F]{2,4}")
 
 
 def is_leaf(element: Element) -> bool:
-    return all(local_name(child) in ("", _ESCAPE_ELEMENT) for child in element)
+    for child in element:  # noqa: SIM110  (all() takes twice as long, for every element)
+        if local_name(child) not in ("", _ESCAPE_ELEMENT):
+            return False
+    return True
 
 
 def field_of(segment: Element, name: str) -> Element | None:
-    # The fields that are asked for mostly stand first, where this is quicker than a search.
-    for field in segment:
-        if local_name(field) == name:
-            return field
-    return next(segment.iter(f"{{*}}{name}"), None)
+    tag = f"{{*}}{name}"
+    field = next(segment.iterchildren(tag), None)
+    return next(segment.iter(tag), None) if field is None else field
 
 
 def first_text(field: Element | None) -> str:

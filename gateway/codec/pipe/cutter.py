@@ -109,7 +109,7 @@ def _headers(buffer: bytearray, start: int, end: int) -> list[tuple[int, _Cut | 
     at_line_end = _AT_ANY_LINE_END if buffer.find(b"\n", start) >= 0 else _AT_CR
     found: dict[int, _Cut | None] = {
         match.start() - 3: None
-        for match in _ANYWHERE.finditer(buffer, start)
+        for match in _ANYWHERE.finditer(buffer, start, buffer.rfind(b"~") + 2)
         if match.start() < end
     }
     for match in at_line_end.finditer(buffer, start):

@@ -7,7 +7,7 @@ import re
 
 from gateway.codec.findings import Finding, Refusal
 from gateway.codec.message import BOUNDARY
-from gateway.codec.shapes import split
+from gateway.codec.pipe.splitting import split
 from hl7db.extracts import segment_names
 
 _MARK = (

@@ -9,8 +9,8 @@ from gateway.codec.limits import too_large
 from gateway.codec.message import HEADERS, Message
 from gateway.codec.pipe import charsets, cutter, pasted
 from gateway.codec.pipe.delimiters import STANDARD, UNDECLARED, Delimiters, declared_by
+from gateway.codec.pipe.splitting import split
 from gateway.codec.settings import Settings
-from gateway.codec.shapes import split
 
 _FRAME_BYTES = "\x0b\x1c"
 _STANDARD_START = b"|^~\\"

@@ -6,13 +6,10 @@ from collections.abc import Sequence
 from dtdgen import MAIN_DTD, Particle
 from gateway.codec.dialects import V2XML_NAMESPACE, Dialect
 from gateway.codec.dialects.grouping import Grammar, Move
-from gateway.codec.limits import too_many_parts
 from gateway.codec.message import UNPARSED, Encoding, Message
 from gateway.codec.to_xml.hapi_losses import report_losses
-from gateway.codec.to_xml.line_shapes import line_writer
 from gateway.codec.to_xml.mirth_writer import write_mirth
-from gateway.codec.to_xml.segment_writer import TooManyParts
-from gateway.codec.to_xml.subset import Subset
+from gateway.codec.to_xml.segment_writer import SegmentWriter
 
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 _STRUCTURE_NAME = re.compile("[A-Z][A-Z0-9]{2}_[A-Za-z0-9_]{1,20}")
@@ -46,23 +43,15 @@ def write_xml(
         root = structure or root
         tags, moved = dialect.hapi_structures.layout(structure, names)
     attributes = namespace(dialect.encoding) if standalone else ""
-    out = [b"", f"<{root}{attributes}>".encode() if root else b""]
-    write = line_writer(dialect, message.delimiters, message.codec).write
-    subsets: dict[Subset, None] = {}
-    for index, (name, line, move) in enumerate(zip(names, message.lines, moves, strict=False)):
+    writer = SegmentWriter(message, names, dialect)
+    out = [b"", f"<{root}{attributes}>".encode() if root else b"", writer.write(tags)]
+    is_regular = grammar is not None and not any(move.cost for move in moves)
+    for index in writer.findings if is_regular else range(len(names)):
         if grammar is None:
-            _report_flat(message, index, name, root)
-        elif move.cost:
-            _report_move(message, grammar, names, index, move)
-        out.append(tags[index])
-        try:
-            departures = write(name, line, out)
-        except TooManyParts:
-            raise too_many_parts(message.place(index)) from None
-        if departures:
-            subsets[departures.subset] = None
-            for code, position, repeat, path, text in departures.remarks:
-                message.report(code, message.field_place(index, position, repeat) + path, text)
+            _report_flat(message, index, names[index], root)
+        elif moves[index].cost:
+            _report_move(message, grammar, names, index, moves[index])
+        message.findings += writer.findings.get(index, ())
     if grammar and moves[-1].cost:
         _report_move(message, grammar, names, len(names), moves[-1])
     if "ADD" in names:
@@ -72,9 +61,8 @@ def write_xml(
     out += tags[-1], f"</{root}>\n".encode() if root else b"\n"
 
     if standalone and dialect.has_dtd and with_doctype:
-        internal = ""
-        if grammar is None or any(subsets) or any(move.cost for move in moves):
-            subset = Subset.of(subsets)
+        internal, subset = "", writer.subset
+        if subset or not is_regular:
             if grammar:
                 subset.add_moves(grammar, names, moves)
             else:

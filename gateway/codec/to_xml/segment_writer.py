@@ -1,10 +1,16 @@
-"""One pipe line as XML, with what it departs in. `writer_shapes` remembers the outcome."""
+"""A message's pipe lines as XML, with what they depart in."""
 
-from typing import NamedTuple
+import re
+from functools import lru_cache
+from typing import Any, NamedTuple
 
+from gateway.codec import core
+from gateway.codec.dialects import Dialect
 from gateway.codec.dialects.slots import Kind, Slot
-from gateway.codec.limits import MAX_POSITION
-from gateway.codec.message import HEADERS, UNPARSED
+from gateway.codec.findings import Finding
+from gateway.codec.limits import MAX_POSITION, too_many_parts
+from gateway.codec.message import HEADERS, UNPARSED, Message
+from gateway.codec.pipe.delimiters import Delimiters
 from gateway.codec.pipe.escapes import Unescaper, exact_xml
 from gateway.codec.to_xml.subset import Subset
 
@@ -19,55 +25,72 @@ _FAULTS = {
 }
 
 
-class Remark(NamedTuple):
-    """A finding that does not know yet which segment it is about."""
-
-    code: str
-    position: int
-    repeat: int
-    path: str
-    text: str
+class _Tools(NamedTuple):
+    escapes: Unescaper
+    special: re.Pattern[str]
+    """Finds what keeps a value from being its own XML."""
+    walk: Any
 
 
-class TooManyParts(Exception):
-    pass
+@lru_cache(maxsize=64)
+def _tools(dialect: Dialect, delimiters: Delimiters, codec: str | None) -> _Tools:
+    escapes = Unescaper(delimiters, codec, dialect.encoding)
+    special = re.compile(f"[\0-\x1f\ufffe\uffff<>&{re.escape(''.join(delimiters[:5]))}]")
+    compiled = core.walk("to_xml", delimiters)
+    return _Tools(escapes, special, compiled and compiled.Walk(dialect, escapes))
 
 
 class SegmentWriter:
-    def __init__(self, line: str, segment: Slot, escapes: Unescaper, version: str) -> None:
-        self._escapes, self._version = escapes, version
-        self._delimiters = escapes.delimiters
-        self._separators = self._delimiters.component + self._delimiters.subcomponent
-        self._position, self._repeat = 0, 1
+    def __init__(self, message: Message, names: list[str], dialect: Dialect) -> None:
+        self._message, self._names = message, names
+        self._dialect, self._version = dialect, dialect.database.version
+        self._delimiters = delimiters = message.delimiters
+        self._escapes, self._special, self._walk = _tools(dialect, delimiters, message.codec)
+        self._separators = delimiters.component + delimiters.subcomponent
+        self._index, self._position, self._repeat = 0, 0, 1
         self._out: list[str] = []
-        self.remarks: list[Remark] = []
+        self.findings: dict[int, list[Finding]] = {}
+        """By the index of their line."""
         self.subset = Subset()
-        self.leaves: list[tuple[Slot, str]] = []
-        """Each value that was written as text, and where."""
-        if segment.name == UNPARSED:
-            self._text(segment, exact_xml(line), verbatim=True)
-        else:
-            self._segment(segment, line)
-        self.xml = "".join(self._out)
 
-    def _segment(self, segment: Slot, line: str) -> None:
-        separator = self._delimiters.field
+    def write(self, tags: list[bytes]) -> bytes:
+        """All lines, each after its tags. Raises Refusal."""
+        if self._walk:
+            xml: bytes = self._walk.write(self._names, self._message.lines, tags, self)
+            return xml
+        indexes = range(len(self._names))
+        return b"".join([tags[index] + self.segment_xml(index).encode() for index in indexes])
+
+    def segment_xml(self, index: int) -> str:
+        name, line = self._names[index], self._message.lines[index]
+        dialect, separator = self._dialect, self._delimiters.field
+        segment = dialect.segment(name, dialect.value_type(name, line, separator))
+        self._index, self._out = index, []
+        if name == UNPARSED:
+            self._text(segment, exact_xml(line), verbatim=True)
+            return "".join(self._out)
         values = line.rstrip(separator).split(separator, MAX_POSITION + 1)[1:]
-        if len(values) + (segment.name in HEADERS) > MAX_POSITION:
-            raise TooManyParts
+        if len(values) + (name in HEADERS) > MAX_POSITION:
+            raise too_many_parts(self._message.place(index))
         if not segment.defined:
             self.subset.add_segment(segment)
         first = 1
-        if segment.name in HEADERS:
+        if name in HEADERS:
             self._delimiter_fields(segment)
             first, values = 3, values[1:]
         for position, value in enumerate(values, first):
             if value or position in segment.needed:
-                self._field(segment, segment.part(position), value)
+                self._field(segment, position, value)
         for position in segment.needed:
             if position >= first + len(values):
-                self._field(segment, segment.part(position), "")
-        self._out = [segment.open, *self._out, segment.close] if self._out else [segment.empty]
+                self._field(segment, position, "")
+        return "".join([segment.open, *self._out, segment.close]) if self._out else segment.empty
+
+    def field_xml(self, index: int, segment: Slot, position: int, value: str) -> str:
+        """For the core."""
+        self._index, self._out = index, []
+        self._field(segment, position, value)
+        return "".join(self._out)
 
     def _delimiter_fields(self, segment: Slot) -> None:
         delimiters = self._delimiters
@@ -78,8 +101,12 @@ class SegmentWriter:
             # The mark tells a reader that this MSH-2 is no misprint, and must come back as it is.
             self._text(slot, exact_xml(text), verbatim=position == 2 and not delimiters.sound)
 
-    def _field(self, segment: Slot, slot: Slot, value: str) -> None:
-        self._position, self._repeat = slot.position, 1
+    def _field(self, segment: Slot, position: int, value: str) -> None:
+        slot = segment.part(position)
+        if value and slot.is_plain and not self._special.search(value):
+            self._out += slot.list_open, slot.open, value, slot.close, slot.list_close
+            return
+        self._position, self._repeat = position, 1
         repeats = value.split(self._delimiters.repeat)
         while repeats and not repeats[-1].strip(self._separators):
             repeats.pop()
@@ -120,11 +147,15 @@ class SegmentWriter:
         self._out.append(slot.open)
         parts = value.split(self._delimiters.between_parts(slot.depth), MAX_POSITION)
         if len(parts) > MAX_POSITION and parts[-1].strip(self._separators):
-            raise TooManyParts
+            raise too_many_parts(self._message.place(self._index))
         written = len(slot.parts)
         for position, text in enumerate(parts, 1):
-            if text.strip(self._separators):
-                part = slot.part(position)
+            if not text:
+                continue
+            part = slot.part(position)
+            if part.is_plain and not self._special.search(text):
+                self._out += part.open, text, part.close
+            elif text.strip(self._separators):
                 if not part.defined:
                     self._undefined(slot, part, "extra-component")
                     if slot.encoding == "hapi" and slot.parts:
@@ -135,7 +166,9 @@ class SegmentWriter:
         self._out.append(slot.close)
 
     def _leaf(self, slot: Slot, value: str) -> None:
-        self.leaves.append((slot, value))
+        if not self._special.search(value):
+            self._text(slot, value, verbatim=False)
+            return
         xml, verbatim, fault = self._escapes.content(value, slot.kind, slot.depth)
         if fault == "unescaped-delimiter":
             self._separator_in(slot)
@@ -180,4 +213,5 @@ class SegmentWriter:
             self._remark(code, slot, cause)
 
     def _remark(self, code: str, slot: Slot, text: str) -> None:
-        self.remarks.append(Remark(code, self._position, self._repeat, slot.path, text))
+        place = self._message.field_place(self._index, self._position, self._repeat) + slot.path
+        self.findings.setdefault(self._index, []).append(Finding("warning", code, place, text))

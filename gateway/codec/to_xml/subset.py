@@ -24,19 +24,6 @@ class Subset:
         self._with_text: dict[str, None] = {}
         self._verbatim: dict[str, None] = {}
 
-    @classmethod
-    def of(cls, parts: Iterable["Subset"]) -> "Subset":
-        """What several segments need together."""
-        whole = cls()
-        for part in parts:
-            whole._changed |= part._changed
-            whole._repeated |= part._repeated
-            whole._with_text |= part._with_text
-            whole._verbatim |= part._verbatim
-            for name, added in part._added_parts.items():
-                whole._added_parts[name] |= added
-        return whole
-
     def __bool__(self) -> bool:
         return bool(self._changed or self._with_text or self._verbatim)
 

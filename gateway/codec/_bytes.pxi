@@ -1,0 +1,70 @@
+# What both walks do with bytes. Python owns all of them, and each range is checked before its use.
+
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
+from libc.string cimport memchr, memcpy
+
+
+@cython.final
+cdef class Output:
+    cdef bytearray data
+    cdef Py_ssize_t size
+
+    def __cinit__(self):
+        self.data = bytearray(1024)
+
+    cdef int add(self, bytes source) except -1:
+        return self.add_part(source, 0, len(source))
+
+    cdef int add_part(self, bytes source, Py_ssize_t start, Py_ssize_t end) except -1:
+        cdef Py_ssize_t size = self.size + end - start
+        check_range(source, start, end)
+        if size > len(self.data):
+            PyByteArray_Resize(self.data, size + size // 2)
+        memcpy(PyByteArray_AS_STRING(self.data) + self.size, <char*>source + start, end - start)
+        self.size = size
+        return 0
+
+    cdef int go_back_to(self, Py_ssize_t size) except -1:
+        if not 0 <= size <= self.size:
+            raise IndexError("outside the output")
+        self.size = size
+        return 0
+
+    cdef bytes as_bytes(self):
+        return PyByteArray_AS_STRING(self.data)[:self.size]
+
+    cdef str as_text(self):
+        return PyByteArray_AS_STRING(self.data)[:self.size].decode("utf-8")
+
+
+@cython.final
+cdef class ByteSet:
+    cdef bint[256] has
+
+    def __init__(self, bytes members):
+        for byte in members:
+            self.has[byte] = True
+
+    cdef bint meets(self, bytes text, Py_ssize_t start, Py_ssize_t end) except -1:
+        cdef const unsigned char* first = text
+        cdef bint found = False
+        check_range(text, start, end)
+        for at in range(start, end):
+            found |= self.has[first[at]]
+        return found
+
+
+cdef Py_ssize_t end_of_part(
+    bytes text, unsigned char separator, Py_ssize_t start, Py_ssize_t end
+) except -1:
+    """Where the next separator is, or else the end."""
+    cdef const char* first = text
+    check_range(text, start, end)
+    cdef const char* found = <const char*>memchr(first + start, separator, end - start)
+    return end if found is NULL else found - first
+
+
+cdef inline int check_range(bytes text, Py_ssize_t start, Py_ssize_t end) except -1:
+    if not 0 <= start <= end <= len(text):
+        raise IndexError("the range is outside the text")
+    return 0
