@@ -26,16 +26,16 @@ def process(
 ) -> MessageResult:
     """There is no `envelope` if the input holds nothing else."""
     is_alone = envelope is None and plan.output != "part"
-    result = MessageResult([], b"", plan.to or "pipe", is_alone, raw.name)
+    to, message = plan.to or "pipe", None
     validation: list[Finding] = []
     try:
         message = envelope.read(raw) if envelope else raw.read()
-        result = result._replace(message=message)
         if plan.validates:
             validation = validate(message, plan.settings, is_localised)
-        result = _after_reading(message, plan, result)
+        read = MessageResult([], b"", to, is_alone, raw.name, message=message)
+        result = _after_reading(message, plan, read)
     except Refusal as refusal:
-        result = result._replace(own_findings=[refusal.finding])
+        result = MessageResult([refusal.finding], b"", to, is_alone, raw.name, message=message)
     if plan.validates:
         # Validation repeats most of the translator's findings, some as errors.
         known = {finding[1:] for finding in validation}
@@ -92,7 +92,7 @@ def check_bare(document: bytes, plan: Plan) -> list[Finding]:
 
 
 def _check_payloads(message: Message, plan: Plan) -> list[Finding]:
-    if plan.payloads == "ignore" and not plan.validates:
+    if (plan.payloads == "ignore" and not plan.validates) or not message.indexes("OBX"):
         return []
     from gateway.payloads.checking import check_payloads
 
@@ -114,15 +114,16 @@ def _write(message: Message, plan: Plan, is_alone: bool) -> Result:
     if plan.output == "none" or plan.to is None:
         return Result(b"", message.findings)
     is_split = plan.output == "split"
-    to_bytes = partial(write, to=plan.to, settings=plan.settings, standalone=is_alone or is_split)
+    to, settings, standalone = plan.to, plan.settings, is_alone or is_split
     if is_split and message.header[0] != "MSH":
         _leave_out(message)
-        return Result(b"", to_bytes(message).findings)
+        return Result(b"", write(message, to, settings, standalone).findings)
     if plan.inline_payloads and plan.to != "pipe":
         from gateway.payloads.inline import with_documents_inline
 
-        return with_documents_inline(message, to_bytes, plan.to)
-    return to_bytes(message)
+        to_bytes = partial(write, to=to, settings=settings, standalone=standalone)
+        return with_documents_inline(message, to_bytes, to)
+    return write(message, to, settings, standalone)
 
 
 def _leave_out(envelope_segment: Message) -> None:

@@ -15,7 +15,8 @@ _FOR_EVER = 1e10
 
 def deciding(intakes: Sequence[Intake]) -> Intake:
     """The one that the sender hears of. If one route refuses a frame, all do."""
-    return max(intakes, key=lambda each: (each.is_refused, bool(each.errors)))
+    faulty = [each for each in intakes if each.errors]
+    return max(faulty, key=lambda each: each.is_refused) if faulty else intakes[0]
 
 
 def arrivals(
@@ -54,6 +55,8 @@ def arrivals(
 
 def _trimmed(parcel: Parcel, wanted_elsewhere: set[int] | None) -> Parcel | None:
     """Without what its route has filtered; the first route drops only what another takes."""
+    if parcel.entries[0].state == "queued" and not parcel.entries[1:]:
+        return parcel
     entries = [
         each
         for each in parcel.entries

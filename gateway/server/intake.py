@@ -193,9 +193,12 @@ class _Reading:
 def _in_proportion(data: bytes, plan: Plan) -> Iterator[MessageResult]:
     """An element such as <ZZZ.99999> stands for that many separators."""
     limit = (2 + _GROWTH_OF_XML * len(data) // MEGABYTE) * MEGABYTE
-    if limit >= plan.settings.max_size or data[:3] == b"MSH" or is_gzip(data):
-        yield from pipeline.run(data, plan)
-        return
+    if data[:3] == b"MSH" or limit >= plan.settings.max_size or is_gzip(data):
+        return pipeline.run(data, plan)
+    return _within(limit, data, plan)
+
+
+def _within(limit: int, data: bytes, plan: Plan) -> Iterator[MessageResult]:
     left, over = limit, too_large("", limit).finding.message
     bounded = plan._replace(settings=plan.settings._replace(max_size=limit))
     for result in pipeline.run(data, bounded):

@@ -20,7 +20,7 @@ class Setup:
         # A site's tables are read again for each version, and the log takes only JSON.
         warnings.simplefilter("ignore", TableWarning)
         self.database = config.database()
-        self.admin = config.admin and AdminSetup(config, config.admin)
+        self.admin = AdminSetup(config, config.admin) if config.admin else None
         self.needs_store = bool(config.queues or config.admin or config.alerts)
         self.certificates = Certificates(config)
         self.alerts = AlertSetup(reactor, config, self.certificates)

@@ -14,17 +14,19 @@ from statistics import median
 
 from tests.bench.load import ADT, Sink, drive
 from tests.bench.yardstick import python_hl7
-from tests.support.gateway import ADMIN, RunningGateway
+from tests.support.gateway import ADMIN, RunningGateway, route_table
 from tests.support.messages import OBR, PID, message, obx, oru
 
 SECONDS, ROUNDS = 0.5, 11
 LARGE_ROUNDS = 5
 BACKLOG = 100
+RULES = {"when": {"MSH-9.1": "ADT"}, "set": {"MSH-5": "REGISTRY"}, "map": {"PV1-2": "codes.csv"}}
 
 
 @contextlib.contextmanager
 def gateway(extra=ADMIN, **route):
     with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "codes.csv").write_text("from,to\nI,IMP\nO,AMB\n")
         running = RunningGateway(Path(folder), extra, route).start()
         try:
             yield running
@@ -48,6 +50,12 @@ def flooded(port, sink):
     meanwhile = sink.count - before
     sink.wait_for(before + count)
     return count / seconds, meanwhile / seconds, count / (time.perf_counter() - started)
+
+
+def flooded_for_two(port, sink, other):
+    accepted, *_ = flooded(port, sink)
+    other.wait_for(sink.count)
+    return [accepted]
 
 
 def paced(port, sink):
@@ -93,6 +101,11 @@ def rates():
             labels = ["forward, accepted", "delivered meanwhile", "to the last delivered"]
             compare(peer, 16, labels, partial(flooded, running.port, sink))
             compare(peer, 16, ["with no growing backlog"], partial(paced, running.port, sink))
+        with contextlib.closing(Sink()) as sink, contextlib.closing(Sink()) as other:
+            second = route_table("second", source="route:lab", destination=other.url, **RULES)
+            with gateway(second + ADMIN, destination=sink.url) as running:
+                labels = ["accepted for two receivers, with three rules"]
+                compare(peer, 16, labels, partial(flooded_for_two, running.port, sink, other))
 
 
 def send_large(running, large, expect):
@@ -133,11 +146,12 @@ def latencies_beside(running, large, expect):
 
 def beside_large_messages():
     print(
-        "\n| small messages beside 50 MB | 99th percentile | longest | count |\n|---|---|---|---|"
+        "\n| small messages beside large frames | 99th percentile | longest | count |\n|---|---|---|---|"
     )
     shapes = {
         "one attachment": oru("^AP^PDF^Base64^" + "QUJD" * 12_500_000, "ED"),
         "many segments": message(PID, OBR, *[obx("a line of a report " * 25)] * 100_000),
+        "a batch of 30,000": oru() * 30_000,
     }
     for mode, expect in {"reply": b"<MSH>", "forward": b"MSA|AA|"}.items():
         for shape, large in shapes.items():

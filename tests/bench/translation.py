@@ -1,11 +1,12 @@
-"""`gateway.translate` beside other Python libraries, on one core."""
+"""`gateway.translate` beside HAPI and other Python libraries, on one core."""
 
 import gc
-import itertools
 import random
 import re
 import time
 import warnings
+from contextlib import closing, nullcontext, suppress
+from functools import partial
 from statistics import median
 
 import hl7
@@ -13,10 +14,12 @@ import hl7apy.parser
 import hl7types
 
 import gateway
-from tests.support import BENCH
+from gateway.codec import describe_core
+from tests.support import BENCH, corpus
+from tests.support.hapi import CLASSPATH, Hapi, HapiError
 
 ROUNDS = 9
-SECONDS_A_ROUND = 0.08
+SECONDS_TO_WARM_UP = 3
 
 
 def variants(name, count=64):
@@ -29,8 +32,8 @@ def variants(name, count=64):
     ]
 
 
-def reshaped(name, count=3000):
-    """Messages with a random tenth of their values left out, so that few shapes come again."""
+def reshaped(name, count=64):
+    """Messages with a random tenth of their values left out."""
     header, rest = (BENCH / name).read_bytes().split(b"\r", 1)
     chance = random.Random(1).random
     value = re.compile(rb"(?<=[|^])[^|^~&\r]+")
@@ -40,47 +43,76 @@ def reshaped(name, count=3000):
     ]
 
 
-def rate(function, inputs):
-    # So that nobody pays for looking through the others' objects.
-    gc.collect()
-    gc.freeze()
-    started, done = time.perf_counter(), 0
-    while (elapsed := time.perf_counter() - started) < SECONDS_A_ROUND:
-        function(next(inputs))
-        done += 1
-    return done / elapsed
+def seconds_for(function, inputs):
+    started = time.perf_counter()
+    for each in inputs:
+        function(each)
+    return time.perf_counter() - started
 
 
-def contenders(pipes):
+def contender(function, inputs):
+    """Gives the messages a second of one pass."""
+    return lambda: len(inputs) / seconds_for(function, inputs)
+
+
+def contenders(pipes, hapi, with_libraries):
     texts = [pipe.decode() for pipe in pipes]
-    yield "hl7.parse", hl7.parse, texts
+    yield "hl7.parse", contender(hl7.parse, texts)
     for to in ("lstgrp", "v2xml"):
-        yield f"pipe to {to}", lambda pipe, to=to: gateway.translate(pipe, to), pipes
+        yield f"to {to}", contender(partial(gateway.translate, to=to), pipes)
         yield (
-            f"{to} to pipe",
-            gateway.translate,
-            [gateway.translate(pipe, to).data for pipe in pipes],
+            f"from {to}",
+            contender(gateway.translate, [gateway.translate(each, to).data for each in pipes]),
         )
-    if len(pipes) > 100:
-        # The other libraries refuse a message that lacks a required value.
-        return
-    yield "hl7apy, parse only", hl7apy.parser.parse_message, texts
-    yield "hl7types, to XML", lambda text: hl7types.encode_xml(hl7types.decode_er7(text)), texts
+    if hapi:
+        yield from hapi_contenders(hapi, texts)
+    if with_libraries:
+        yield "hl7apy, parse only", contender(hl7apy.parser.parse_message, texts[:2])
+        yield (
+            "hl7types, to XML",
+            contender(lambda text: hl7types.encode_xml(hl7types.decode_er7(text)), texts[:8]),
+        )
+
+
+def hapi_contenders(hapi, texts):
+    """On those that it can take there and back, once Java has compiled its hot code."""
+    xml_of = {}
+    for text in texts:
+        with suppress(HapiError):
+            hapi("to-pipe", xml := hapi("to-xml", text))
+            xml_of[text] = xml
+    for label, inputs in {"HAPI, to XML": [*xml_of], "HAPI, back": [*xml_of.values()]}.items():
+
+        def rate(inputs=inputs):
+            return len(inputs) / float(hapi("time", "\0".join(inputs)))
+
+        warm_at = time.monotonic() + SECONDS_TO_WARM_UP
+        while time.monotonic() < warm_at:
+            rate()
+        yield label, rate
 
 
 def main():
     warnings.simplefilter("ignore")
-    print("Messages a second, and as a multiple of hl7.parse in the same round.\n")
+    print(
+        f"Messages a second {describe_core()}, and as a multiple of hl7.parse in the same round.\n"
+    )
     feeds = {name: variants(name) for name in ("adt.hl7", "oru.hl7", "hml.hl7")}
     feeds |= {f"{name}, reshaped": reshaped(name) for name in ("adt.hl7", "oru.hl7")}
-    for number, (name, pipes) in enumerate(feeds.items()):
-        runs = [(label, call, itertools.cycle(inputs)) for label, call, inputs in contenders(pipes)]
-        rounds = [[rate(function, inputs) for _, function, inputs in runs] for _ in range(ROUNDS)]
-        if not number:
-            print("| message |", " | ".join(label for label, _, _ in runs), "|")
-            print("|---" * (len(runs) + 1) + "|")
-        cells = (
-            f"{median(each[column] for each in rounds):,.0f} ({median(each[column] / each[0] for each in rounds):.2f})"
-            for column in range(len(runs))
-        )
-        print(f"| {name} |", " | ".join(cells), "|")
+    if public := [path.read_bytes() for path in corpus("engines/messages/*")]:
+        feeds[f"{len(public)} public messages"] = public
+    with closing(Hapi()) if CLASSPATH else nullcontext() as hapi:
+        for number, (name, pipes) in enumerate(feeds.items()):
+            # The other libraries refuse a message that lacks a required value.
+            runs = dict(contenders(pipes, hapi, with_libraries=name.endswith(".hl7")))
+            # So that nobody pays for looking through the others' objects.
+            gc.collect()
+            gc.freeze()
+            rounds = [[rate() for rate in runs.values()] for _ in range(ROUNDS)]
+            if not number:
+                print("| feed |", " | ".join(runs), "|\n" + "|---" * (len(runs) + 1) + "|")
+            cells = (
+                f"{median(each[column] for each in rounds):,.0f} ({median(each[column] / each[0] for each in rounds):.2f})"
+                for column in range(len(runs))
+            )
+            print(f"| {name} |", " | ".join(cells), "|", flush=True)

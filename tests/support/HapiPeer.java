@@ -46,6 +46,8 @@ public class HapiPeer {
                 return lenient.getXMLParser().encode(lenient.getPipeParser().parse(text));
             case "to-pipe":
                 return lenient.getPipeParser().encode(parser(lenient, text).parse(text));
+            case "time":
+                return Double.toString(secondsFor(text.split("\0")));
             case "validate":
                 return parser(validating, text).parse(text).getName();
             case "send-xml":
@@ -59,6 +61,17 @@ public class HapiPeer {
             default:
                 throw new IllegalArgumentException(command);
         }
+    }
+
+    /** Each into the other encoding. */
+    static double secondsFor(String[] messages) throws Exception {
+        Parser xml = parser(lenient, "<"), pipe = lenient.getPipeParser();
+        long started = System.nanoTime();
+        for (String each : messages) {
+            if (each.startsWith("<")) pipe.encode(xml.parse(each));
+            else xml.encode(pipe.parse(each));
+        }
+        return (System.nanoTime() - started) / 1e9;
     }
 
     static String send(int port, String pipe, boolean asXml) throws Exception {

@@ -12,6 +12,7 @@ from twisted.internet.protocol import Protocol
 from zope.interface import implementer
 
 from gateway.mllp.framing import Frame, FrameReader, frame, frame_in_pieces
+from gateway.server.network.writing import write_now
 
 _DOUBT_SECONDS = 0.25
 # A larger frame is copied and encrypted piece by piece, as the peer takes it.
@@ -74,7 +75,7 @@ class MllpProtocol(Protocol):
             self._flow()
         else:
             # One write: some peers take whatever one read gives them for the whole frame.
-            self.transport.write(frame(data))
+            write_now(self.transport, frame(data))
 
     def close(self) -> None:
         self._unsent.clear()

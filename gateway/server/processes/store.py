@@ -15,6 +15,7 @@ from twisted.internet.protocol import Factory, connectionDone
 from twisted.protocols.basic import Int32StringReceiver
 from twisted.python.failure import Failure
 
+from gateway.server.network.writing import write_now
 from gateway.server.processes import committer
 from gateway.server.processes.child import Child
 from gateway.server.processes.committer import Answer, Request, packet, received
@@ -174,7 +175,7 @@ class _Link(Int32StringReceiver):
         self._on_answers, self._on_loss = on_answers, on_loss
 
     def send(self, value: object) -> None:
-        self.transport.write(packet(value))
+        write_now(self.transport, packet(value))
 
     def stringReceived(self, string: bytes) -> None:
         self._on_answers(pickle.loads(string))
