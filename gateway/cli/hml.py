@@ -1,6 +1,5 @@
 """hl7gw hml"""
 
-import os
 import re
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import click
 from gateway.cli import SetupError
 from gateway.cli.common import options, tables
 from gateway.cli.common.inputs import InputFile, inputs
-from gateway.cli.common.outputs import Outputs
+from gateway.cli.common.outputs import Outputs, names_a_folder
 from gateway.cli.common.report import Report
 from gateway.cli.common.terminal import printable
 from gateway.codec import Refusal, Settings, has_errors
@@ -134,7 +133,7 @@ def wrap(
         Patient(**{"id": "any", **given}).checked()
     except ValueError as error:
         raise SetupError(str(error)) from None
-    is_folder = output is not None and (output.endswith(("/", os.sep)) or Path(output).is_dir())
+    is_folder = names_a_folder(output)
     path = Path(output) if output else None
     report, sources = Report(), inputs(files, but_not=path if is_folder else None)
     found: list[tuple[InputFile, CheckedSample]] = []

@@ -1,6 +1,5 @@
 """hl7gw translate"""
 
-import os
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain
@@ -13,7 +12,7 @@ from gateway.cli.common import options
 from gateway.cli.common.inputs import InputFile, inputs, progress
 from gateway.cli.common.jobs import Jobs, cores
 from gateway.cli.common.many_files import run_each
-from gateway.cli.common.outputs import Outputs
+from gateway.cli.common.outputs import Outputs, names_a_folder
 from gateway.cli.common.report import Report
 from gateway.codec import ENCODINGS, SUFFIXES, Encoding, Input, Refusal, Settings
 from gateway.pipeline import MessageResult, Plan, as_one_document
@@ -62,7 +61,7 @@ def command(
     in_folder = split or len(files) > 1 or any(file.is_dir() for file in files)
     if in_folder and path is not None and path.is_file():
         raise click.UsageError(f"there are several outputs, so -o needs a folder; {path} is a file")
-    in_folder = in_folder or (path is not None and path.is_dir()) or str(output).endswith(os.sep)
+    in_folder = in_folder or (path is not None and names_a_folder(output))
 
     plan = Plan(settings, "split" if split else "document", to, inline)
     if path is None and len(sources) > 1:

@@ -40,18 +40,31 @@ cdef class Output:
 @cython.final
 cdef class ByteSet:
     cdef bint[256] has
+    cdef bytes members
+    cdef unsigned char below
 
-    def __init__(self, bytes members):
-        for byte in members:
+    def __init__(self, bytes members, unsigned char below=0):
+        """It also has all bytes under `below`."""
+        self.members, self.below = members, below
+        for byte in (*members, *range(below)):
             self.has[byte] = True
 
     cdef bint meets(self, bytes text, Py_ssize_t start, Py_ssize_t end) except -1:
         cdef const unsigned char* first = text
-        cdef bint found = False
+        cdef unsigned char byte, lowest = 255
         check_range(text, start, end)
+        # Through an attachment these loops are quicker, since each takes many bytes at a step.
+        if end - start > 1000:
+            for byte in self.members:
+                if end_of_part(text, byte, start, end) < end:
+                    return True
+            for at in range(start, end):
+                lowest = min(lowest, first[at])
+            return lowest < self.below
         for at in range(start, end):
-            found |= self.has[first[at]]
-        return found
+            if self.has[first[at]]:
+                return True
+        return False
 
 
 cdef Py_ssize_t end_of_part(

@@ -41,10 +41,7 @@ def control_id(header: Message) -> str:
 
 
 def read_reply(data: bytes) -> Reply:
-    try:
-        found = Input.of(data).raw_messages(Settings())
-        message = next(raw for raw in found if raw.name == "MSH").read()
-    except (Refusal, StopIteration):
+    if (message := _first_message(data)) is None:
         return Reply(data)
     for index in message.indexes("MSA"):
         _, code, answered, *_ = *message.fields(index), "", ""
@@ -55,21 +52,24 @@ def read_reply(data: bytes) -> Reply:
 
 def words_of(data: bytes) -> str:
     """Why a receiver says that it did not take a message. They may hold patient data."""
-    try:
-        message = next(
-            raw for raw in Input.of(data).raw_messages(Settings()) if raw.name == "MSH"
-        ).read()
-    except (Refusal, StopIteration):
+    if (message := _first_message(data)) is None:
         return " ".join(charsets.guess(data[:1000])[0].split())
     delimiters, words = message.delimiters, []
     for segment, position, path in _REASONS:
         for index in message.indexes(segment)[:3]:
-            value = "".join(message.fields(index)[position : position + 1]).partition(
-                delimiters.repeat
-            )[0]
+            field = "".join(message.fields(index)[position : position + 1])
+            value = field.partition(delimiters.repeat)[0]
             for separator, part in zip(
                 (delimiters.component, delimiters.subcomponent), path, strict=False
             ):
                 value = "".join(value.split(separator)[part - 1 : part])
             words.append(" ".join(plain_text(value, message).split()))
     return "; ".join(dict.fromkeys(filter(None, words)))
+
+
+def _first_message(data: bytes) -> Message | None:
+    try:
+        found = Input.of(data).raw_messages(Settings())
+        return next(raw for raw in found if raw.name == "MSH").read()
+    except (Refusal, StopIteration):
+        return None

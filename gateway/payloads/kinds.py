@@ -12,7 +12,7 @@ KINDS = {"hml": "gateway.payloads.hml.checks", "maml": "gateway.payloads.maml"}
 PROLOG_LIMIT = 64 * 1024
 MISCELLANY = rb"\s+|<!--.*?-->|<\?.*?\?>"
 ROOT = rb"(?:[\w.-]+:)?(%s)" % "|".join(KINDS).encode()
-_DOCTYPE = rb"<!DOCTYPE[^\[>]*(?:\[.*?\]\s*)?>"
+_DOCTYPE = rb"<!DOCTYPE[^\[>]*(?:\[(?:[^\]]*+\])+?\s*)?>"
 _START = re.compile(
     rb"(?:\xef\xbb\xbf)?(?>%s|%s)*+<%s[\s/>]" % (MISCELLANY, _DOCTYPE, ROOT), re.DOTALL
 )

@@ -21,6 +21,7 @@ from gateway.pipeline.results import MessageResult
 _BATCH = re.compile(rb"(?:<\?xml[^<>]*>)?\s*<BATCH(?:\s[^<>]*)?>")
 _LINE = re.compile(r"(?<=\bline )[0-9]+")
 _LONGEST_BLOCK = 8 << 20
+_BYTES_A_PART = 200
 
 _Results = list[MessageResult] | None
 """Those of a block; None for one that must be read in its turn."""
@@ -34,7 +35,10 @@ def can_be_cut(content: Input) -> bool:
     if content.is_xml and not _BATCH.match(head):
         return False
     # A first block with one message in it could be all that there is.
-    return head.count(b"<MSH>" if content.is_xml else b"MSH|") > 2
+    has_several = head.count(b"<MSH>" if content.is_xml else b"MSH|") > 2
+    # Attachments take less time to translate than to hand to another process.
+    parts = head.count(b"<" if content.is_xml else b"|")
+    return has_several and len(head) < parts * _BYTES_A_PART
 
 
 def by_blocks(

@@ -63,7 +63,7 @@ def _after_reading(message: Message, plan: Plan, result: MessageResult) -> Messa
 
         if not (data := transformed(data, plan.stylesheet)):
             return _filtered(result, "the route's stylesheet gives nothing for this message")
-    return result._replace(own_findings=findings + in_payloads, data=b"" if is_rejected else data)
+    return MessageResult(findings + in_payloads, b"" if is_rejected else data, *result[2:])
 
 
 def _filtered(result: MessageResult, cause: str) -> MessageResult:

@@ -7,7 +7,7 @@ from typing import Any
 
 from gateway.mllp.framing import Frame
 from gateway.server.intake import Handling, take_in
-from gateway.server.log import log, log_fault
+from gateway.server.log import Level, log, log_fault
 from gateway.server.modes import Services
 from gateway.server.sleep import Sleep
 from gateway.store import StoreError, waiting
@@ -51,7 +51,7 @@ class Matching:
         )
         if await store.run(Access.WRITE, settle):
             codes = sorted({finding.code for finding in entry.findings})
-            level: Any = "warning" if entry.state == "refused" else "info"
+            level: Level = "warning" if entry.state == "refused" else "info"
             log(
                 level,
                 "order-matched",

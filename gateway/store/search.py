@@ -16,6 +16,7 @@ from gateway.store.queue import label, name_term, number_term
 from gateway.store.schema import State
 
 MOST_COUNTED = 10_000
+_MOST_KNOWN = 100
 _RARE = 10_000
 _END_OF_TIME = 1e12
 _IS_KIND = "route = ? AND state = ? AND message_type = ?"
@@ -99,9 +100,16 @@ def search(database: Database, query: Query, limit: int) -> list[Summary]:
     return sorted(found, key=lambda row: (row.received_at, row.id), reverse=True)[:limit]
 
 
-def tally(database: Database, query: Query) -> Tally:
+def tally(database: Database, query: Query, known: Sequence[Summary] | None = None) -> Tally:
+    """`known` are all that the query finds, if a search has had them already."""
     causes: Counter[str] = Counter()
-    for sql, values in _selections(database, query._replace(last_id=0)):
+    ids = tuple(each.id for each in known or ())
+    selections = (
+        _selections(database, query._replace(last_id=0))
+        if known is None or len(ids) > _MOST_KNOWN
+        else [_Selection(f"FROM messages WHERE id IN ({marks(ids)})", ids)] * bool(ids)
+    )
+    for sql, values in selections:
         if (left := MOST_COUNTED + 1 - causes.total()) > 0:
             own = f"SELECT cause, count(*) FROM (SELECT cause {sql} LIMIT ?) AS found GROUP BY 1"
             causes.update(dict(database.execute(own, (*values, left))))

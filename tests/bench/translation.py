@@ -19,6 +19,7 @@ from tests.support import BENCH, corpus
 from tests.support.hapi import CLASSPATH, Hapi, HapiError
 
 ROUNDS = 9
+SECONDS_A_ROUND = 0.08
 SECONDS_TO_WARM_UP = 3
 
 
@@ -43,16 +44,17 @@ def reshaped(name, count=64):
     ]
 
 
-def seconds_for(function, inputs):
-    started = time.perf_counter()
-    for each in inputs:
-        function(each)
-    return time.perf_counter() - started
-
-
 def contender(function, inputs):
-    """Gives the messages a second of one pass."""
-    return lambda: len(inputs) / seconds_for(function, inputs)
+    def rate():
+        """Over whole passes."""
+        started, done = time.perf_counter(), 0
+        while (elapsed := time.perf_counter() - started) < SECONDS_A_ROUND:
+            for each in inputs:
+                function(each)
+            done += len(inputs)
+        return done / elapsed
+
+    return rate
 
 
 def contenders(pipes, hapi, with_libraries):

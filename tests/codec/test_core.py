@@ -47,6 +47,15 @@ def test_damaged_messages(seed):
             agreed(damaged_xml(rng, xml))
 
 
+@pytest.mark.parametrize(
+    "special", ["", "\x01", "<", "\\T\\", "\\E\\X41\\E\\", "&", "\uffff", "\\"]
+)
+@pytest.mark.parametrize("padding", [1, 2000])
+def test_special_text_in_short_and_long_values(special, padding):
+    for to in DIALECTS:
+        agreed(agreed(oru("a" * padding + special + "z"), to))
+
+
 @pytest.mark.parametrize("count", [99_995, 99_996])
 def test_the_limit_on_positions(count):
     assert bool(agreed(oru("a" + "|" * (count - 6)), "v2xml")) == (count == 99_995)

@@ -77,7 +77,7 @@ def damaged_xml(rng, xml):
     root = etree.fromstring(xml)
     for _ in range(rng.randint(1, 3)):
         element = rng.choice([*root.iter("{*}*")][1:] or [etree.SubElement(root, "MSH")])
-        parent, kind = element.getparent(), rng.randrange(10)
+        parent, kind = element.getparent(), rng.randrange(11)
         if kind == 0:
             element.tag = f"{element.tag.rpartition('.')[0] or element.tag}.{rng.choice(ENDINGS)}"
         elif kind == 1:
@@ -94,6 +94,8 @@ def damaged_xml(rng, xml):
             element.append(rng.choice(others))
         elif kind == 6:
             etree.SubElement(element, f"X.{rng.choice(ENDINGS)}").text = rng.choice(TEXTS)
+        elif kind == 7:
+            element.tag = rng.choice(["MSH", "BTS", "ZQX", "PID", "ACK", "UNPARSED", "wrapper"])
         else:
             element[:], element.text = [], rng.choice([*TEXTS, etree.CDATA("a<b")])
     return etree.tostring(root)

@@ -47,6 +47,11 @@ class Outputs:
             file.write(data)
 
 
+def names_a_folder(output: str | None) -> bool:
+    """Whether `-o` does: by a last slash, or since there is one."""
+    return output is not None and (output.endswith(("/", os.sep)) or Path(output).is_dir())
+
+
 def _as_macos_compares(name: str) -> str:
     return unicodedata.normalize("NFD", name).casefold()
 

@@ -12,7 +12,7 @@ import click
 
 from gateway.cli import SetupError
 from gateway.cli.common import options
-from gateway.cli.common.outputs import Outputs
+from gateway.cli.common.outputs import Outputs, names_a_folder
 from gateway.cli.common.report import counted
 from gateway.cli.common.store import CONFIG, actor, opened, run
 from gateway.cli.common.terminal import printable
@@ -119,7 +119,7 @@ def reprocess(correction: Path | None, config: Path | None, **selection: Any) ->
 )
 def export(output: str | None, config: Path | None, **selection: Any) -> None:
     """Write messages out, by default to standard output."""
-    is_folder = output is not None and (output.endswith(("/", os.sep)) or Path(output).is_dir())
+    is_folder = names_a_folder(output)
     outputs, path = Outputs(()), Path(output) if output else None
     # It is patient data.
     os.umask(0o077)
@@ -130,9 +130,10 @@ def export(output: str | None, config: Path | None, **selection: Any) -> None:
         file = None if is_folder else stack.enter_context(outputs.open(path))
         work = partial(remedies.export, charsets=None if is_folder else _charsets(settings))
         for _, each in _each(database, ids, work):
-            file.write(each.data) if file else outputs.write(
-                Path(output or "", each.name), each.data
-            )
+            if file:
+                file.write(each.data)
+            else:
+                outputs.write(Path(output or "", each.name), each.data)
 
 
 def _charsets(config: Config) -> dict[str, str | None]:

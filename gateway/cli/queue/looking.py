@@ -65,7 +65,8 @@ def list_messages(config: Path | None, limit: int, as_json: bool, **terms: Any) 
         with database.transaction(Access.WRITE):
             operations.note_search(database, actor(), query)
         with database.transaction(Access.READ):
-            rows, tally = search.search(database, query, limit), search.tally(database, query)
+            rows = search.search(database, query, limit)
+            tally = search.tally(database, query, rows if len(rows) < limit else None)
     print_records(rows, as_json, hidden=("replaces", "replaced_by"))
     is_cut = len(rows) < tally.total
     if rows and (is_cut or not as_json):

@@ -12,10 +12,12 @@ cimport cython
 cimport lxml.includes.etreepublic as cetree
 from lxml.includes cimport tree
 
+from functools import lru_cache
+
 from lxml import etree
 
 from gateway.codec.from_xml.xml_parser import BLANK
-from gateway.codec.message import HEADERS
+from gateway.codec.message import BOUNDARIES, HEADERS, SEGMENT_NAME, UNPARSED
 
 include "../_bytes.pxi"
 
@@ -29,8 +31,50 @@ cetree.import_lxml__etree()
 cdef ByteSet STARTS_A_BLANK = ByteSet(bytes([each.encode()[0] for each in BLANK]))
 cdef enum:
     DEEPEST = 8
+    DEEPEST_GROUP = 30
     # A few bytes of XML can ask for many separators. The reader counts those of higher positions.
     LAST_POSITION = 99
+
+
+def segments_under(cetree._Element root not None, known, set groups not None):
+    """Those of a document that is one message and nothing else, as `document_reader` finds them.
+
+    It adds the names of their wrappers to `groups`. None for any other document.
+    """
+    cdef tree.xmlNode* header = element_from(root._c_node.children)
+    cdef list found = []
+    if header is NULL or <bytes>(<const char*>header.name) != b"MSH" or not has_own_field(header):
+        return None
+    return found if add_segments(root._c_node, root._doc, known, groups, found, 0) else None
+
+
+cdef bint add_segments(
+    tree.xmlNode* wrapper, cetree._Document document, known, set groups, list found, int depth
+) except -1:
+    cdef tree.xmlNode* node = element_from(wrapper.children)
+    if depth > DEEPEST_GROUP or not has_only_elements(wrapper):
+        return False
+    while node is not NULL:
+        name = cetree.pyunicode(node.name)
+        if name in known or SEGMENT_NAME.fullmatch(name):
+            if (found and name in BOUNDARIES) or not (name in known or has_own_field(node)):
+                return False
+            found.append((name, cetree.elementFactory(document, node)))
+        elif name == UNPARSED or node.properties is not NULL:
+            return False
+        elif add_segments(node, document, known, groups, found, depth + 1):
+            groups.add(name)
+        else:
+            return False
+        node = element_from(node.next)
+    return True
+
+
+@lru_cache(maxsize=16)
+def marks(delimiters):
+    field, component, repeat, escape, subcomponent = [each.encode() for each in delimiters[:5]]
+    special = ByteSet(b"\r\n" + field + component + repeat + escape + subcomponent)
+    return field, component, repeat, subcomponent, special
 
 
 @cython.final
@@ -52,9 +96,8 @@ cdef class Walk:
     cdef Py_ssize_t repeats
 
     def __init__(self, delimiters):
-        marks = [each.encode() for each in delimiters[:5]]
-        self.field, self.component, self.repeat, _, self.subcomponent = marks
-        self.special, self.out = ByteSet(b"\r\n" + b"".join(marks)), Output()
+        self.field, self.component, self.repeat, self.subcomponent, self.special = marks(delimiters)
+        self.out = Output()
 
     def line(self, str name not None, cetree._Element segment not None, reader):
         self.name, self.segment, self.path, self.reader = name, segment, [], reader
@@ -70,22 +113,21 @@ cdef class Walk:
     cdef bint read_fields(self, tree.xmlNode* parent, bint is_list) except -1:
         cdef tree.xmlNode* node = element_from(parent.children)
         cdef bytes name
-        if not has_only_elements(parent):
+        if parent.properties is not NULL or not has_only_elements(parent):
             return False
         while node is not NULL:
             name = <const char*>node.name
             if name.endswith(b".LST"):
                 if is_list or not self.read_fields(node, True):
                     return False
-            elif not (name.startswith(self.prefix) and self.read_field(node, name)):
+            elif not self.read_field(node, field_position(name, self.prefix)):
                 return False
             node = element_from(node.next)
         return True
 
-    cdef bint read_field(self, tree.xmlNode* node, bytes name) except -1:
-        cdef int position = position_in(name)
+    cdef bint read_field(self, tree.xmlNode* node, int position) except -1:
         cdef Py_ssize_t start = self.out.size, padded
-        if position == 0 or len(name) != len(self.prefix) + (1 if position < 10 else 2):
+        if position == 0:
             return False
         if position <= self.skipped:
             return True
@@ -106,11 +148,11 @@ cdef class Walk:
 
     cdef bint read_value(self, tree.xmlNode* node, int position) except -1:
         cdef tree.xmlNode* first = element_from(node.children)
-        cdef bint is_read = True
+        cdef bint is_read
         if first is NULL and self.read_plain_text(node):
             return True
         self.path.append(position)
-        if first is not NULL and position_in(<const char*>first.name) and has_only_elements(node):
+        if has_parts(node):
             is_read = len(self.path) < DEEPEST and self.read_parts(first)
         else:
             part = cetree.elementFactory(self.segment._doc, node)
@@ -128,7 +170,8 @@ cdef class Walk:
         if first.type != tree.XML_TEXT_NODE or first.next is not NULL or first.content is NULL:
             return False
         text = <const char*>first.content
-        if STARTS_A_BLANK.meets(text, 0, min(1, len(text))) or self.special.meets(text, 0, len(text)):
+        may_be_blank = STARTS_A_BLANK.meets(text, 0, min(1, len(text)))
+        if may_be_blank or self.special.meets(text, 0, len(text)):
             return False
         self.out.add(text)
         return True
@@ -136,11 +179,12 @@ cdef class Walk:
     cdef bint read_parts(self, tree.xmlNode* node) except -1:
         cdef int position, last = 0, written = 1
         cdef Py_ssize_t depth = len(self.path), start, padded
+        cdef bytes separator = self.component if depth == 1 else self.subcomponent
         while node is not NULL:
             position, start = position_in(<const char*>node.name), self.out.size
             if position <= last or (depth > 2 and position > 1):
                 return False
-            padded = self.pad(self.component if depth == 1 else self.subcomponent, position - written)
+            padded = self.pad(separator, position - written)
             if not self.read_value(node, position):
                 return False
             if self.out.size == padded:
@@ -167,8 +211,28 @@ cdef int position_in(bytes name) except -1:
     return position if at > 0 and name[at] == c"." else 0
 
 
+cdef int field_position(bytes name, bytes prefix) except -1:
+    """0 unless the name is the prefix and a number."""
+    cdef int position = position_in(name)
+    cdef Py_ssize_t digits = 1 if position < 10 else 2
+    return position if len(name) == len(prefix) + digits and name.startswith(prefix) else 0
+
+
+cdef bint has_own_field(tree.xmlNode* segment) except -1:
+    cdef tree.xmlNode* first = element_from(segment.children)
+    cdef bytes name = <const char*>segment.name
+    return first is not NULL and field_position(<const char*>first.name, name + b".") > 0
+
+
+cdef bint has_parts(tree.xmlNode* node) except -1:
+    cdef tree.xmlNode* first = element_from(node.children)
+    if first is NULL or node.properties is not NULL:
+        return False
+    return position_in(<const char*>first.name) > 0 and has_only_elements(node)
+
+
 cdef bint has_only_elements(tree.xmlNode* parent) except -1:
-    """And indentation, but no attributes."""
+    """And indentation."""
     cdef tree.xmlNode* node = parent.children
     while node is not NULL:
         if node.type == tree.XML_TEXT_NODE and node.content is not NULL:
@@ -177,7 +241,7 @@ cdef bint has_only_elements(tree.xmlNode* parent) except -1:
         elif node.type != tree.XML_ELEMENT_NODE:
             return False
         node = node.next
-    return parent.properties is NULL
+    return True
 
 
 cdef tree.xmlNode* element_from(tree.xmlNode* node) noexcept:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from lxml import etree
 
+from gateway.codec import core
 from gateway.codec.findings import Refusal
 from gateway.codec.from_xml import xml_parser
 from gateway.codec.from_xml.attributes import check_attributes
@@ -57,7 +58,10 @@ def xml_messages(
     chunks = iter(chunks)
     start = [*islice(chunks, 2)]
     if not start[1:] and (root := _one_document(start[0], is_unicode, settings)) is not None:
-        yield from _Walk(settings, start[0], read_text).messages_under(root)
+        if message := _ordinary_message(root, start[0], settings):
+            yield message
+        else:
+            yield from _Walk(settings, start[0], read_text).messages_under(root)
         return
     for document in documents(chain(start, chunks)):
         head = next(document)
@@ -79,11 +83,26 @@ def _one_document(data: bytes, is_unicode: bool, settings: Settings) -> Element 
         return None
 
 
+def _ordinary_message(root: Element, head: bytes, settings: Settings) -> RawXmlMessage | None:
+    """If the core can tell that the document is just one."""
+    compiled, name, groups = core.walk("from_xml", STANDARD), local_name(root), set[str]()
+    known = settings.definitions.lstgrp.segment_names
+    segments = compiled and name != BATCH and compiled.segments_under(root, known, groups)
+    if not segments or is_mirth(header := segments[0][1], name):
+        return None
+    habits = Habits(*_prolog_habits(head), False, groups)
+    return RawXmlMessage("MSH", header.sourceline, segments, habits, [], settings)
+
+
+def _prolog_habits(head: bytes) -> tuple[bool, bool]:
+    return bool(AS_HAPI_STARTS.match(head)), b"<!DOCTYPE" in head[:1000]
+
+
 class _Walk:
     def __init__(self, settings: Settings, head: bytes, read_text: TextReader | None) -> None:
         self._settings, self._read_text = settings, read_text
         self._known = settings.definitions.lstgrp.segment_names
-        self._prolog = bool(AS_HAPI_STARTS.match(head)), b"<!DOCTYPE" in head[:1000]
+        self._prolog = _prolog_habits(head)
         self._open: RawXmlMessage | None = None
         self._done: list[RawXmlMessage] = []
         self._home: int | None = None

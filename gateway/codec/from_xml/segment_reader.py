@@ -140,7 +140,7 @@ def _children(parent: Element) -> list[tuple[int, str, Element]]:
         if (tail := child.tail) and not is_blank(tail):
             raise misplaced_text(child)
         if isinstance(tag := child.tag, str):
-            position, prefix = _name_in(tag)
+            position, prefix = _short_name_in(tag) if len(tag) < 100 else _name_in(tag)
             children.append((position, prefix, child))
     return children
 
@@ -150,6 +150,9 @@ def _name_in(tag: str) -> tuple[int, str]:
     if not (prefix and digits.isascii() and digits.isdigit()):
         return 0, ""
     return int(digits) if len(digits) < 20 else MAX_POSITION + 1, prefix
+
+
+_short_name_in = lru_cache(maxsize=4096)(_name_in)
 
 
 def _checked(position: int, element: Element) -> int:

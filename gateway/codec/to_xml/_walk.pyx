@@ -26,7 +26,7 @@ cdef class Place:
 
     cdef object slot
     cdef bytes open, close, empty, list_open, list_close
-    cdef bint is_header, is_composite, is_untyped, required, repeats
+    cdef bint is_header, is_composite, is_untyped, is_text, required, repeats
     cdef Py_ssize_t depth, last_required
     cdef list parts
 
@@ -35,6 +35,7 @@ cdef class Place:
         tags = (slot.open, slot.close, slot.empty, slot.list_open, slot.list_close)
         self.open, self.close, self.empty, self.list_open, self.list_close = map(str.encode, tags)
         self.is_composite, self.is_untyped = slot.kind is Kind.COMPOSITE, slot.kind is Kind.OPEN
+        self.is_text = slot.kind in (Kind.TEXT, Kind.FORMATTED)
         self.required, self.repeats = slot.required, slot.repeats
         self.last_required = max(slot.needed, default=0)
         self.parts = [None] * (max(slot.parts, default=0) + 1)
@@ -51,22 +52,29 @@ place_of = lru_cache(maxsize=1024)(Place)
 @cython.final
 cdef class Walk:
     cdef object dialect, content
-    cdef unsigned char field, component, repeat, subcomponent
+    cdef unsigned char field, component, repeat, escape, subcomponent
     cdef bytes field_xml, declared_xml
     cdef Py_ssize_t header_size
     cdef ByteSet special
-    cdef dict places
+    cdef dict places, simple
 
     def __init__(self, dialect, escapes):
         delimiters = escapes.delimiters
         marks = "".join(delimiters[:5]).encode()
         self.dialect, self.content, self.places = dialect, escapes.content, {}
-        self.field, self.component, self.repeat, _, self.subcomponent = marks
+        self.field, self.component, self.repeat, self.escape, self.subcomponent = marks
         self.field_xml = xml_text(delimiters.field).encode()
         self.declared_xml = xml_text(delimiters.declared).encode()
         self.header_size = 5 + len(delimiters.declared.encode())
+        # What stands for one character of text. For HAPI, an escape character may be more.
+        markup = [char for char in "<>&" if char not in delimiters[:5]]
+        self.simple = {char.encode(): xml_text(char).encode() for char in markup}
+        for code, char in delimiters.escape_codes().items():
+            if code != "E" or dialect.encoding != "hapi":
+                sequence = delimiters.escape + code + delimiters.escape
+                self.simple[sequence.encode()] = xml_text(char).encode()
         # XML cannot hold U+FFFE and U+FFFF, whose first byte is EF.
-        self.special = ByteSet(bytes(range(32)) + b"\xef<>&" + marks)
+        self.special = ByteSet(b"\xef<>&" + marks, below=32)
 
     def write(self, list names, list lines, list tags, writer):
         """Each line after its tags."""
@@ -173,11 +181,32 @@ cdef class Walk:
         return True
 
     cdef bint write_special(self, bytes value, Place own, Output out) except -1:
+        cdef Py_ssize_t written = out.size
         if own.is_untyped:
             return False
+        if own.is_text and self.write_simple(value, own, out):
+            return True
+        out.go_back_to(written)
         xml, is_verbatim, fault = self.content(value.decode(), own.slot.kind, own.depth)
         write_text(xml.encode(), own, out)
         return not (is_verbatim or fault)
+
+    cdef bint write_simple(self, bytes value, Place own, Output out) except -1:
+        cdef Py_ssize_t at = 0, start = 0, size
+        out.add(own.open)
+        while at < len(value):
+            if not self.special.has[<unsigned char>value[at]]:
+                at += 1
+                continue
+            size = 3 if value[at] == self.escape else 1
+            if (xml := self.simple.get(value[at : at + size])) is None:
+                return False
+            out.add_part(value, start, at)
+            out.add(xml)
+            start = at = at + size
+        out.add_part(value, start, len(value))
+        out.add(own.close)
+        return True
 
     cdef bint is_empty(self, bytes line, Py_ssize_t start, Py_ssize_t end) except -1:
         while start < end and (line[start] == self.component or line[start] == self.subcomponent):

@@ -135,6 +135,9 @@ class SegmentWriter:
 
     def _value(self, slot: Slot, value: str) -> None:
         has_parts = slot.kind is Kind.COMPOSITE
+        if not has_parts and not self._special.search(value):
+            self._text(slot, value, verbatim=False)
+            return
         if slot.kind is Kind.OPEN:
             value = value.rstrip(self._separators)
             has_parts = self._separators[0] in value or self._separators[1] in value
@@ -166,9 +169,6 @@ class SegmentWriter:
         self._out.append(slot.close)
 
     def _leaf(self, slot: Slot, value: str) -> None:
-        if not self._special.search(value):
-            self._text(slot, value, verbatim=False)
-            return
         xml, verbatim, fault = self._escapes.content(value, slot.kind, slot.depth)
         if fault == "unescaped-delimiter":
             self._separator_in(slot)

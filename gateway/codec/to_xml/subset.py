@@ -5,6 +5,7 @@ Only the elements that the message departs in are redefined, and only by what it
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 
 from dtdgen import Particle, ambiguity, content_model
 from gateway.codec.dialects.grouping import Grammar, Move, Path
@@ -83,11 +84,19 @@ class Subset:
             position: name + ("*" if name in self._repeated else "?")
             for position, name in self._added_parts.get(slot.name, {}).items()
         }
-        for position, part in slot.parts.items():
-            occurrences = "+*" if part.name in self._repeated else ("", "?")
-            name = f"{part.name}.LST" if part.repeats else part.name
-            particles[position] = name + occurrences[not part.required]
-        return ",".join(particles[position] for position in sorted(particles))
+        particles |= _defined_particles(slot)
+        for position, part in slot.parts.items() if self._repeated else ():
+            if part.name in self._repeated:
+                particles[position] = particles[position].rstrip("?") + "+*"[not part.required]
+        return ",".join([particles[position] for position in sorted(particles)])
+
+
+@lru_cache(maxsize=1024)
+def _defined_particles(slot: Slot) -> dict[int, str]:
+    return {
+        position: part.name + ".LST" * part.repeats + "?" * (not part.required)
+        for position, part in slot.parts.items()
+    }
 
 
 def _takes_any(slot: Slot, database: Database) -> bool:

@@ -24,10 +24,8 @@ _LARGEST_EXPORT = 256 << 20
 
 
 async def on_one(desk: Desk, call: Call, visitor: Visitor) -> Response:
-    message_id, action = (
-        int(call.arguments[0]),
-        remedies.action_named(call.arguments[1], desk.sharers),
-    )
+    message_id = int(call.arguments[0])
+    action = remedies.action_named(call.arguments[1], desk.sharers)
     await desk.run(Access.DURABLE, lambda database: action(database, visitor.actor, message_id))
     return done(visitor, f"/messages/{message_id}")
 
@@ -81,7 +79,10 @@ async def _export(desk: Desk, ids: Sequence[int], visitor: Visitor, as_folder: b
         for each in await desk.run(Access.DURABLE, partial(_for_each, work, visitor, some)):
             if isinstance(each, Declined):
                 raise NotDone(each.cause.replace("into a folder", "as a zip"))
-            archive.writestr(*each) if archive else whole.write(each.data)
+            if archive:
+                archive.writestr(*each)
+            else:
+                whole.write(each.data)
         if whole.tell() > _LARGEST_EXPORT:
             raise NotDone(f"the export is over {_LARGEST_EXPORT >> 20} MB; use hl7gw queue export")
     if archive:

@@ -43,7 +43,8 @@ async def _found(desk: Desk, parameters: Mapping[str, str], visitor: Visitor) ->
     whole = searches.query(terms, "")
     await desk.run(Access.WRITE, partial(operations.note_search, actor=visitor.actor, query=whole))
     rows = await desk.run(Access.READ, partial(newest, query=query, limit=_PAGE + 1))
-    tally = await desk.run(Access.READ, partial(tally_of, query=whole))
+    known = rows if query == whole and len(rows) <= _PAGE else None
+    tally = await desk.run(Access.READ, partial(tally_of, query=whole, known=known))
     older = ""
     if rows[_PAGE:]:
         last = rows[_PAGE - 1]
