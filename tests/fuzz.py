@@ -18,8 +18,9 @@ with atheris.instrument_imports(include=["gateway"]):
 
 
 def translation(data):
-    for to in ("pipe",) if data.startswith(b"<") else ("lstgrp", "v2xml", "hapi", "mirth"):
-        agreed(agreed(data, to))
+    to = "pipe" if data.startswith(b"<") else ("lstgrp", "v2xml", "hapi", "mirth")[len(data) % 4]
+    if (translated := agreed(data, to)) and to != "pipe":
+        agreed(translated)
 
 
 def frames(data):

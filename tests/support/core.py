@@ -1,10 +1,18 @@
 """The compiled core, set against the Python code that defines what it must do."""
 
+from functools import lru_cache
 from unittest import mock
 
 import gateway
 from gateway.codec import core
 from gateway.codec.to_xml import segment_writer
+
+
+_python_tools = lru_cache(segment_writer._tools.__wrapped__)
+
+
+def _no_walk(*_):
+    return None
 
 
 def outcome(data, to):
@@ -18,8 +26,8 @@ def agreed(data, to=None):
     """The bytes that both give, with the same findings."""
     compiled = outcome(data, to)
     with (
-        mock.patch.object(core, "walk", return_value=None),
-        mock.patch.object(segment_writer, "_tools", segment_writer._tools.__wrapped__),
+        mock.patch.object(core, "walk", _no_walk),
+        mock.patch.object(segment_writer, "_tools", _python_tools),
     ):
         assert compiled == outcome(data, to), data
     return compiled[0]
