@@ -14,9 +14,10 @@ from contextlib import ExitStack, closing, suppress
 from itertools import count, islice
 from pathlib import Path
 
-from gateway.store import StoreError, database_at, operations
+from gateway.store import StoreError, database_at
+from gateway.store.admin import operations
+from gateway.store.admin.search import Query, search
 from gateway.store.database import Access
-from gateway.store.search import Query, search
 from tests.support import PATIENCE, wait_for
 from tests.support.gateway import RunningGateway, route_table
 from tests.support.messages import oru

@@ -13,9 +13,9 @@ from gateway.cli.common.terminal import standard_output
 from gateway.codec import Finding, read_all
 from gateway.mllp.framing import Frame
 from gateway.server.config import Config, ConfigError, load_config
-from gateway.server.handlings import handling_of
-from gateway.server.intake import Handling, take_in
-from gateway.server.trial import waiting_samples, with_orders
+from gateway.server.routing.handlings import handling_of
+from gateway.server.routing.intake import Handling, take_in
+from gateway.server.routing.trial import waiting_samples, with_orders
 from gateway.store import StoreError
 from gateway.store.database import Access
 

@@ -8,7 +8,7 @@ import click
 
 from gateway.cli.common.store import CONFIG, JSON, actor, print_records, run
 from gateway.cli.common.terminal import printable
-from gateway.store import users
+from gateway.store.admin import users
 from gateway.store.database import Access
 from hl7db.tables import decode
 

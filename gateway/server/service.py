@@ -19,14 +19,14 @@ from gateway.server import metrics
 from gateway.server.admin import Admin
 from gateway.server.alerts import KINDS_OF_CHANNEL, Watch
 from gateway.server.config import Config, ConfigError
-from gateway.server.delivery import Delivery
 from gateway.server.housekeeping import Housekeeping
 from gateway.server.log import flush_log, log, log_fault
-from gateway.server.matching import Matching
-from gateway.server.modes import Services
 from gateway.server.processes.store import StoreProcess
 from gateway.server.processes.worker_pool import Workers
-from gateway.server.reception import Reception
+from gateway.server.routing.delivery import Delivery
+from gateway.server.routing.matching import Matching
+from gateway.server.routing.modes import Services
+from gateway.server.routing.reception import Reception
 from gateway.server.setup import Setup
 from gateway.server.sleep import Sleep
 from gateway.store import StoreError, queue

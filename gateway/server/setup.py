@@ -7,7 +7,7 @@ from gateway.server.admin import AdminSetup
 from gateway.server.alerts import AlertSetup
 from gateway.server.certificates import Certificates
 from gateway.server.config import Config
-from gateway.server.route import routes
+from gateway.server.routing.route import routes
 from hl7db.tables import TableWarning
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from gateway.store.database import Database, StoreError
-from gateway.store.sqlite import Sqlite
+from gateway.store.databases.sqlite import Sqlite
 
 __all__ = ["Database", "StoreError", "database_at"]
 
@@ -14,7 +14,7 @@ def database_at(url: str, base: Path) -> Database:
     """The store that `url` names, not yet opened. A relative path starts at `base`."""
     if url.startswith(("postgresql://", "postgres://")):
         try:
-            from gateway.store.postgres import Postgres
+            from gateway.store.databases.postgres import Postgres
         except ImportError:
             raise ValueError("PostgreSQL needs the extra: pip install '.[postgres]'") from None
         return Postgres(url)

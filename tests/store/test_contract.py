@@ -8,9 +8,10 @@ from pathlib import Path
 import pytest
 
 from gateway.codec.findings import Finding
-from gateway.store import StoreError, database_at, operations, outbox, queue, schema, search, status
+from gateway.store import StoreError, database_at, outbox, queue, schema
+from gateway.store.admin import operations, search, status
+from gateway.store.admin.search import Query
 from gateway.store.database import Access
-from gateway.store.search import Query
 from tests.support.store import arrival, delivered, gateway_on, purged, run
 
 

@@ -8,10 +8,11 @@ from collections import Counter
 import pytest
 
 from gateway.server.config import RouteConfig
-from gateway.server.delivery import state_after
 from gateway.server.destinations.interface import Receipt
-from gateway.store import operations, outbox, purging, queue, search
-from gateway.store.backup import back_up
+from gateway.server.routing.delivery import state_after
+from gateway.store import outbox, purging, queue
+from gateway.store.admin import operations, search
+from gateway.store.databases.backup import back_up
 from tests.support.store import arrival, gateway_on, run
 
 CONFIG = RouteConfig("lab", rejection_retries=1, timeout_retries=1, on_rejection="dead-letter")

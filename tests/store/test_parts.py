@@ -3,7 +3,8 @@ from functools import partial
 
 import pytest
 
-from gateway.store import StoreError, batches, operations, outbox, parts, purging, queue
+from gateway.store import StoreError, batches, outbox, parts, purging, queue
+from gateway.store.admin import operations
 from tests.support.store import arrival, delivered, purged, run
 
 

@@ -5,7 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from gateway.store import StoreError, operations, outbox, queue
+from gateway.store import StoreError, outbox, queue
+from gateway.store.admin import operations
 from gateway.store.database import Access
 from tests.support import wait_for
 from tests.support.postgres import sql

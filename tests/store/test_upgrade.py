@@ -9,7 +9,7 @@ import pytest
 import gateway
 from gateway.store import StoreError, database_at, schema
 from gateway.store.database import Access, insert
-from gateway.store.sqlite import Sqlite
+from gateway.store.databases.sqlite import Sqlite
 from tests.support import ROOT
 from tests.support.gateway import RunningGateway
 from tests.support.messages import oru

@@ -7,7 +7,6 @@ import gateway
 from gateway.codec import core
 from gateway.codec.to_xml import segment_writer
 
-
 _python_tools = lru_cache(segment_writer._tools.__wrapped__)
 
 

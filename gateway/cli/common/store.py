@@ -14,8 +14,8 @@ from gateway.cli.common import tables
 from gateway.cli.common.terminal import printable
 from gateway.server.config import Config, ConfigError, load_config
 from gateway.store import Database, StoreError
+from gateway.store.admin.operations import Declined, as_facts
 from gateway.store.database import Access
-from gateway.store.operations import Declined, as_facts
 
 _T = TypeVar("_T")
 CONFIG = click.option(

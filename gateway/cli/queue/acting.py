@@ -18,13 +18,14 @@ from gateway.cli.common.store import CONFIG, actor, opened, run
 from gateway.cli.common.terminal import printable
 from gateway.cli.queue.looking import query_of, searching
 from gateway.codec import charsets
-from gateway.server import remedies
 from gateway.server.config import Config
-from gateway.server.handlings import sharers_of
-from gateway.store import Database, operations
+from gateway.server.routing import remedies
+from gateway.server.routing.handlings import sharers_of
+from gateway.store import Database
+from gateway.store.admin import operations
+from gateway.store.admin.operations import Declined
+from gateway.store.admin.search import Query, all_ids
 from gateway.store.database import Access
-from gateway.store.operations import Declined
-from gateway.store.search import Query, all_ids
 
 _T = TypeVar("_T")
 

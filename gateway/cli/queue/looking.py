@@ -11,12 +11,12 @@ from gateway.cli.common import tables
 from gateway.cli.common.report import counted
 from gateway.cli.common.store import CONFIG, JSON, actor, opened, print_records, run
 from gateway.cli.common.terminal import printable, standard_output
-from gateway.store import operations, search
+from gateway.store.admin import operations, search
+from gateway.store.admin.operations import as_facts
+from gateway.store.admin.search import Query, time_of
+from gateway.store.admin.status import statuses
 from gateway.store.database import Access
-from gateway.store.operations import as_facts
 from gateway.store.schema import STATES
-from gateway.store.search import Query, time_of
-from gateway.store.status import statuses
 
 _LIMIT = click.option("--limit", type=click.IntRange(1, 10**6), default=50, show_default=True)
 _CAUSES_SHOWN = 10

@@ -12,11 +12,11 @@ from gateway.cli.common.inputs import progress
 from gateway.cli.common.report import counted
 from gateway.cli.common.store import CONFIG, actor, opened
 from gateway.cli.common.terminal import printable
-from gateway.store import operations
-from gateway.store.backup import back_up
+from gateway.store.admin import operations
 from gateway.store.database import Access
-from gateway.store.migration import migrate
-from gateway.store.sqlite import Sqlite
+from gateway.store.databases.backup import back_up
+from gateway.store.databases.migration import migrate
+from gateway.store.databases.sqlite import Sqlite
 
 
 @click.command()

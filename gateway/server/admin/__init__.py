@@ -8,10 +8,10 @@ from gateway.server.admin.tokens import admin_token
 from gateway.server.admin.web import site
 from gateway.server.config import AdminConfig, Config
 from gateway.server.log import log
-from gateway.server.modes import Services
 from gateway.server.network import tls
 from gateway.server.network.address import Address
 from gateway.server.network.listening import Port
+from gateway.server.routing.modes import Services
 
 
 class AdminSetup:

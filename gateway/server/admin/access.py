@@ -21,9 +21,10 @@ from gateway.server.admin.recent import Recent
 from gateway.server.admin.store_thread import StoreThread
 from gateway.server.admin.web import Call, Response, View, redirect
 from gateway.server.log import log
-from gateway.store import StoreError, operations, users
+from gateway.store import StoreError
+from gateway.store.admin import operations, users
+from gateway.store.admin.users import Role, Session
 from gateway.store.database import Access
-from gateway.store.users import Role, Session
 
 _SESSION_SECONDS = 12 * 3600
 _FAILURES_A_MINUTE = 10

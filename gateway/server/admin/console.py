@@ -9,9 +9,9 @@ from gateway.server.admin.store_thread import StoreThread
 from gateway.server.admin.views import actions, messages, people, routes, translate
 from gateway.server.admin.views.desk import Desk, DeskView, NotDone
 from gateway.server.admin.web import Call, Response, View, redirect
-from gateway.server.modes import Services
+from gateway.server.routing.modes import Services
 from gateway.store import StoreError
-from gateway.store.users import Role
+from gateway.store.admin.users import Role
 
 _MESSAGE = r"/messages/(\d{1,18})"
 ADDRESSES: dict[str, tuple[Role, DeskView]] = {

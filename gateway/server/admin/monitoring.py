@@ -9,8 +9,8 @@ from gateway.server.admin.store_thread import StoreThread
 from gateway.server.admin.web import Call, Response
 from gateway.server.processes.store_health import Health
 from gateway.store import StoreError
+from gateway.store.admin.status import statuses
 from gateway.store.database import Access
-from gateway.store.status import statuses
 
 
 class Monitoring:

@@ -7,7 +7,7 @@ from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 from gateway.server.admin.web import Response, redirect
-from gateway.store.users import ROLES, Role
+from gateway.store.admin.users import ROLES, Role
 
 if TYPE_CHECKING:
     import jinja2

@@ -13,10 +13,11 @@ from gateway.server.config import Config
 from gateway.server.log import log, log_fault
 from gateway.server.processes.store import StoreProcess
 from gateway.server.sleep import Sleep
-from gateway.store import StoreError, alerts
-from gateway.store.alerts import Key
+from gateway.store import StoreError
+from gateway.store.admin import alerts
+from gateway.store.admin.alerts import Key
+from gateway.store.admin.status import Pulse
 from gateway.store.database import Access
-from gateway.store.status import Pulse
 
 __all__ = ["KINDS_OF_CHANNEL", "AlertSetup", "Watch"]
 

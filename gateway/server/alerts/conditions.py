@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 from gateway.server.config import Config
-from gateway.store.status import Pulse
+from gateway.store.admin.status import Pulse
 
 
 def troubles(

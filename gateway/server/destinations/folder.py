@@ -11,7 +11,7 @@ from pathlib import Path
 from twisted.internet.threads import deferToThread
 
 from gateway.server.destinations.interface import Outbound, Receipt
-from gateway.store.disk import room_at
+from gateway.store.databases.disk import room_at
 
 _FILE_MODE, _FOLDER_MODE = 0o640, 0o750
 

@@ -6,8 +6,8 @@ import pytest
 
 import gateway
 from gateway.server.config import RouteConfig
-from gateway.server.delivery import backoff
 from gateway.server.destinations import folder
+from gateway.server.routing.delivery import backoff
 from tests.support import wait_for
 from tests.support.messages import message, oru
 from tests.support.peers import HANG_UP, ack, control_id, free_port, msa

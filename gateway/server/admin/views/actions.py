@@ -8,16 +8,17 @@ from functools import partial
 from typing import TypeVar
 
 from gateway.codec import as_bytes
-from gateway.server import remedies
 from gateway.server.admin.pages import Visitor, as_json, done, notice, page
 from gateway.server.admin.views import searches
 from gateway.server.admin.views.desk import Desk, NotDone
 from gateway.server.admin.views.message_view import editable
 from gateway.server.admin.views.messages import detail_of
 from gateway.server.admin.web import Call, Response, attachment
-from gateway.store import Database, operations, search
+from gateway.server.routing import remedies
+from gateway.store import Database
+from gateway.store.admin import operations, search
+from gateway.store.admin.operations import Declined
 from gateway.store.database import Access
-from gateway.store.operations import Declined
 
 _T = TypeVar("_T")
 _LARGEST_EXPORT = 256 << 20

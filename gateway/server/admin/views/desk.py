@@ -9,11 +9,11 @@ from gateway.server.admin.pages import Visitor
 from gateway.server.admin.store_thread import StoreThread
 from gateway.server.admin.views.searches import Searches
 from gateway.server.admin.web import Call, Response
-from gateway.server.modes import Services
-from gateway.server.remedies import Sharers
+from gateway.server.routing.modes import Services
+from gateway.server.routing.remedies import Sharers
 from gateway.store import Database
+from gateway.store.admin.operations import Declined
 from gateway.store.database import Access
-from gateway.store.operations import Declined
 
 _T = TypeVar("_T")
 

@@ -4,17 +4,18 @@ from collections.abc import Mapping
 from functools import partial
 from urllib.parse import urlencode
 
-from gateway.server import remedies
 from gateway.server.admin.pages import Visitor, as_json, notice, page
 from gateway.server.admin.views import searches
 from gateway.server.admin.views.desk import Desk
 from gateway.server.admin.views.message_view import is_xml, readable, view_stored
 from gateway.server.admin.web import Call, Response, attachment, redirect
-from gateway.store import operations, queue
+from gateway.server.routing import remedies
+from gateway.store import queue
+from gateway.store.admin import operations
+from gateway.store.admin.search import search as newest
+from gateway.store.admin.search import tally as tally_of
 from gateway.store.database import Access
 from gateway.store.schema import STATES
-from gateway.store.search import search as newest
-from gateway.store.search import tally as tally_of
 
 _PAGE = 50
 

@@ -7,7 +7,7 @@ from twisted.internet.threads import deferToThread
 from gateway.server.admin.pages import Visitor, as_json, done, notice, page
 from gateway.server.admin.views.desk import Desk
 from gateway.server.admin.web import Call, Response
-from gateway.store import operations, users
+from gateway.store.admin import operations, users
 from gateway.store.database import Access
 
 _AUDIT_PAGE = 500

@@ -6,10 +6,11 @@ from typing import NamedTuple
 from gateway.server.admin.pages import Visitor, as_json, done, page
 from gateway.server.admin.views.desk import Desk
 from gateway.server.admin.web import Call, Response
-from gateway.server.route import MINUTES, Route
-from gateway.store import Database, StoreError, operations, queue, status
+from gateway.server.routing.route import MINUTES, Route
+from gateway.store import Database, StoreError, queue
+from gateway.store.admin import operations, status
+from gateway.store.admin.status import RouteStatus
 from gateway.store.database import Access
-from gateway.store.status import RouteStatus
 
 _ACTIONS = {"pause": operations.pause, "resume": operations.resume}
 

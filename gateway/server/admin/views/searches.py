@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from gateway.server.admin.recent import Recent
-from gateway.store.search import Query, time_of
+from gateway.store.admin.search import Query, time_of
 
 _NEVER_IN_AN_ADDRESS = ("patient_id", "family", "number", "cause")
 TERMS = ("route", "state", "message_type", "control_id", "since", "until", *_NEVER_IN_AN_ADDRESS)

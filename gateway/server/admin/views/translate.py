@@ -7,7 +7,7 @@ from gateway.server.admin.pages import Visitor, page
 from gateway.server.admin.views.desk import Desk
 from gateway.server.admin.views.message_view import view_pasted
 from gateway.server.admin.web import Call, Response
-from gateway.server.trial import waiting_samples, with_orders
+from gateway.server.routing.trial import waiting_samples, with_orders
 from gateway.store.database import Access
 
 

@@ -6,8 +6,8 @@ import time
 from functools import cache
 from typing import Literal, NamedTuple, get_args
 
+from gateway.store.admin.operations import Declined, audit
 from gateway.store.database import Database
-from gateway.store.operations import Declined, audit
 
 Role = Literal["viewer", "operator", "admin"]
 ROLES: tuple[Role, ...] = get_args(Role)

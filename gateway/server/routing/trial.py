@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from gateway.mllp.framing import Frame
-from gateway.server.intake import Handling, take_in
+from gateway.server.routing.intake import Handling, take_in
 from gateway.store import Database, orders
 
 

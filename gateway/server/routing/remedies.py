@@ -7,11 +7,12 @@ from typing import NamedTuple
 from gateway import pipeline
 from gateway.codec import SUFFIXES, Refusal, Settings, has_errors
 from gateway.mllp.framing import Frame
-from gateway.server import fan_out
 from gateway.server.config import RouteConfig
-from gateway.server.intake import Handling, take_in_for_all
-from gateway.store import Database, operations
-from gateway.store.operations import Declined, Detail
+from gateway.server.routing import fan_out
+from gateway.server.routing.intake import Handling, take_in_for_all
+from gateway.store import Database
+from gateway.store.admin import operations
+from gateway.store.admin.operations import Declined, Detail
 from gateway.store.schema import STATES
 
 Action = Callable[[Database, str, int], Declined | None]

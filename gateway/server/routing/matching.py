@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from gateway.mllp.framing import Frame
-from gateway.server.intake import Handling, take_in
 from gateway.server.log import Level, log, log_fault
-from gateway.server.modes import Services
+from gateway.server.routing.intake import Handling, take_in
+from gateway.server.routing.modes import Services
 from gateway.server.sleep import Sleep
 from gateway.store import StoreError, waiting
 from gateway.store.database import Access

@@ -1,6 +1,6 @@
 """The alerts that have been sent and are not over, so that another gateway does not repeat them."""
 
-from gateway.store import status
+from gateway.store.admin import status
 from gateway.store.database import Database
 
 Key = tuple[str, str]

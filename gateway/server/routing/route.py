@@ -7,7 +7,7 @@ from typing import Any
 
 from gateway.server.config import Config, ConfigError, RouteConfig
 from gateway.server.destinations import destination_for
-from gateway.server.handlings import handling_of
+from gateway.server.routing.handlings import handling_of
 from gateway.server.sources import source_for
 
 MINUTES = 60

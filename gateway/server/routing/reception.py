@@ -11,8 +11,8 @@ from gateway.mllp.framing import Frame
 from gateway.server import metrics
 from gateway.server.config import ConfigError
 from gateway.server.log import log
-from gateway.server.modes import MODES, Mode, Services
-from gateway.server.route import Route
+from gateway.server.routing.modes import MODES, Mode, Services
+from gateway.server.routing.route import Route
 from gateway.server.sources import Source
 from gateway.server.sources.interface import Response
 

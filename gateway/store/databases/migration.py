@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from gateway.store.admin.operations import audit
 from gateway.store.database import Access, Database, StoreError, insert
-from gateway.store.operations import audit
-from gateway.store.sqlite import Sqlite
+from gateway.store.databases.sqlite import Sqlite
 
 
 def migrate(source: Sqlite, target: Database, actor: str, on_bytes: Callable[[int], object]) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 
 from gateway.store import schema
 from gateway.store.database import Access, StoreError
-from gateway.store.disk import room_at
+from gateway.store.databases.disk import room_at
 
 _WORDS = {
     "serial": "INTEGER PRIMARY KEY AUTOINCREMENT",

@@ -14,15 +14,16 @@ from gateway.mllp.header import salvage_header
 from gateway.mllp.policy import Verdict
 from gateway.mllp.reply import Reply as Answer
 from gateway.pipeline import Plan
-from gateway.server import fan_out, metrics
+from gateway.server import metrics
 from gateway.server.destinations.mllp import MllpDestination
-from gateway.server.intake import Handling, Intake, answer, take_in, take_in_for_all
 from gateway.server.log import log, log_fault
 from gateway.server.network.mllp_client import ExchangeFailed, Request
 from gateway.server.processes import large_frames
 from gateway.server.processes.store import StoreProcess
 from gateway.server.processes.worker_pool import Workers
-from gateway.server.route import Route
+from gateway.server.routing import fan_out
+from gateway.server.routing.intake import Handling, Intake, answer, take_in, take_in_for_all
+from gateway.server.routing.route import Route
 from gateway.server.sources.interface import Response
 from gateway.store import StoreError, queue
 from gateway.store.database import Access

@@ -18,7 +18,7 @@ from gateway.server.destinations.interface import Outbound, Receipt
 from gateway.server.log import log, log_fault
 from gateway.server.processes.large_frames import whole_translation
 from gateway.server.processes.store import StoreProcess
-from gateway.server.route import Route
+from gateway.server.routing.route import Route
 from gateway.server.sleep import Sleep
 from gateway.store import StoreError, outbox
 from gateway.store.database import Access

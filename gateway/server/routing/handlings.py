@@ -9,7 +9,7 @@ from gateway.pipeline import Plan
 from gateway.pipeline.places import Place
 from gateway.pipeline.rules import Conditions, Rules, read_codes
 from gateway.server.config import Blame, Config, RouteConfig, Values, WrapConfig
-from gateway.server.intake import Handling
+from gateway.server.routing.intake import Handling
 from gateway.store.orders import OrderBook
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from gateway.store.database import StoreError
-from gateway.store.sqlite import Sqlite
+from gateway.store.databases.sqlite import Sqlite
 
 
 def back_up(store: Sqlite, path: Path) -> None:

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from gateway.codec import Finding, charsets
 from gateway.store import parts, purging, queue
+from gateway.store.admin.search import SELECT, Query, Summary
 from gateway.store.database import Database
-from gateway.store.search import SELECT, Query, Summary
 
 RETRIABLE = ("queued", "held", "dead", "skipped", "delivered")
 SKIPPABLE = ("queued", "held", "dead", "waiting")

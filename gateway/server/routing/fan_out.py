@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from gateway.mllp.framing import Frame
 from gateway.server.config import RouteConfig
-from gateway.server.intake import Intake, Parcel
+from gateway.server.routing.intake import Intake, Parcel
 from gateway.store.queue import Arrival
 
 # A typing result is the same result for as long as the store has it.

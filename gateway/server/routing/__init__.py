@@ -1,0 +1,1 @@
+"""A route at work: from its keys to each frame's intake, answer and delivery."""
