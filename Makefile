@@ -6,7 +6,7 @@ PRECOMPILE := @$(BIN)/python -m compileall -q hl7db dtdgen gateway
 # One more than the cores, since many tests wait for a time-out.
 WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 1, 12))")
 
-.PHONY: run test quick lint bench
+.PHONY: run test test-without-core quick lint bench
 
 run: .venv/installed
 	@exec $(BIN)/hl7gw serve $(if $(CONFIG),--config $(CONFIG))
@@ -14,6 +14,9 @@ run: .venv/installed
 test: .venv/installed-test
 	$(PRECOMPILE)
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal
+
+test-without-core: .venv/installed-test
+	HL7GW_NO_CORE=1 $(BIN)/pytest -n auto --dist worksteal tests/codec tests/engines tests/pipeline
 
 quick: .venv/installed-test
 	$(PRECOMPILE)

@@ -38,7 +38,7 @@ def _compiled(module: str, scratch: Path) -> Path:
     from setuptools import Distribution, Extension
 
     source = f"{module.replace('.', '/')}.pyx"
-    extension = Extension(module, [source], include_dirs=lxml.get_include())
+    extension = Extension(module, [source], include_dirs=lxml.get_include())  # type: ignore[attr-defined]
     modules = cythonize([extension], build_dir=str(scratch / "c"), quiet=True)
     command: Any = Distribution({"ext_modules": modules}).get_command_obj("build_ext")
     command.build_lib, command.build_temp = str(scratch), str(scratch / "objects")

@@ -37,7 +37,7 @@ cdef enum:
 
 
 def segments_under(cetree._Element root not None, known, set groups not None):
-    """Those of a document that is one message and nothing else, as `document_reader` finds them.
+    """Those of a document that is one message and nothing else, as `Wrappers` finds them.
 
     It adds the names of their wrappers to `groups`. None for any other document.
     """

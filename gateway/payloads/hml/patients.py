@@ -1,11 +1,10 @@
 """Whose sample it is, and for which order, which HML does not say. Errors quote no value."""
 
 import re
-from contextlib import suppress
-from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from gateway.payloads.hml.dates import hl7_time
 from hl7db.tables import Table, read_table, skip, warn
 
 # What spreadsheets and databases put where a value is missing or has been lost.
@@ -15,17 +14,15 @@ _NO_ID = re.compile(
 )
 _ROUNDED = re.compile(r"\d(?:[.,]\d+)?E\+\d+|\d+[.,]0{1,2}", re.IGNORECASE)
 _LIKE_A_NAME = re.compile(r"\D*|.*[^\W\d]{2},? [^\W\d]{2}.*")
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})")
-_WITH_THE_MONTH_S_NAME = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
-_SEXES = {
-    "": "",
-    **{key: word[0] for word in ("FEMALE", "MALE", "OTHER", "UNKNOWN") for key in (word, word[0])},
-}
-_STATUSES = {
-    "": "",
-    **{key: word[0] for word in ("FINAL", "PRELIMINARY", "CORRECTED") for key in (word, word[0])},
-}
+
+
+def _codes(*words: str) -> dict[str, str]:
+    """Each word's initial is its code, and either may be written."""
+    return {"": "", **{key: word[0] for word in words for key in (word, word[0])}}
+
+
+_SEXES = _codes("FEMALE", "MALE", "OTHER", "UNKNOWN")
+_STATUSES = _codes("FINAL", "PRELIMINARY", "CORRECTED")
 
 
 class Patient(NamedTuple):
@@ -53,9 +50,9 @@ class Patient(NamedTuple):
         if self.status.upper() not in _STATUSES:
             raise ValueError("the status must be F, P or C")
         return self._replace(
-            born=_time_stamp(self.born, "date of birth")[:8],
+            born=hl7_time(self.born, "date of birth")[:8],
             sex=_SEXES[self.sex.upper()],
-            collected=_time_stamp(self.collected, "date of collection"),
+            collected=hl7_time(self.collected, "date of collection"),
             status=_STATUSES[self.status.upper()],
         )
 
@@ -95,10 +92,8 @@ def read_patients(path: Path) -> Patients:
             values = {key: cell for key, cell in zip(columns, cells, strict=False) if key}
             if any(len(cell.splitlines()) > 1 for cell in values.values()):
                 raise ValueError("a cell has a line break; is a quotation mark never closed?")
-            key, unsure = (
-                (values.pop("centre", ""), values.pop("sample", "")),
-                values.pop("patient", ""),
-            )
+            key = values.pop("centre", ""), values.pop("sample", "")
+            unsure = values.pop("patient", "")
             patient = Patient(**{"id": unsure, **values}).checked()
             if unsure and _LIKE_A_NAME.fullmatch(unsure):
                 raise ValueError(
@@ -142,29 +137,3 @@ def _columns(path: Path, rows: Table) -> tuple[list[str | None], Table]:
             warn(path, "column-ignored", f"line {line}", f"the column {cell[:40]!r} is not used")
         return named, rows[index + 1 :]
     return ["sample", "patient"], rows
-
-
-def _time_stamp(text: str, what: str) -> str:
-    """Only what can be read in one way."""
-    text = text.strip()
-    if found := _YEAR_LAST.match(text):
-        first, separator, second, year = found.groups()
-        is_clear = (
-            separator == "." or int(first) == int(second) or max(int(first), int(second)) > 12
-        )
-        if not is_clear:
-            raise ValueError(f"the {what} could have its day or its month first; write YYYY-MM-DD")
-        month, day = (first, second) if int(second) > 12 else (second, first)
-        text = f"{year}-{month}-{day}{text[found.end() :]}"
-    if found := _YEAR_FIRST.match(text):
-        text = f"{found[1]}-{found[2]:0>2}-{found[3]:0>2}{text[found.end() :]}"
-    text = re.sub(r"^(\d{8})(?=\d{4})", r"\1T", text)
-    with suppress(ValueError):
-        moment = datetime.fromisoformat(text)
-        return moment.strftime("%Y%m%d%H%M%S%z" if len(text) > 10 else "%Y%m%d")
-    for form in _WITH_THE_MONTH_S_NAME:
-        with suppress(ValueError):
-            return datetime.strptime(" ".join(re.findall(r"\w+", text)), form).strftime("%Y%m%d")
-    if text:
-        raise ValueError(f"the {what} must be a real date as YYYY-MM-DD")
-    return ""

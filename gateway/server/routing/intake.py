@@ -1,8 +1,6 @@
 """All the computing that one frame needs. It has no I/O, so a worker process can do it."""
 
 import hashlib
-import re
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
@@ -16,7 +14,6 @@ from gateway.codec import (
     charsets,
     has_errors,
     is_gzip,
-    plain_text,
     too_large,
 )
 from gateway.mllp.ack import acknowledgement
@@ -26,18 +23,13 @@ from gateway.mllp.policy import Verdict, code_for, wants_reply
 from gateway.mllp.reply import control_id
 from gateway.pipeline import MessageResult, Plan
 from gateway.pipeline.orders import order_changes
+from gateway.server.routing.labels import labelled
 from gateway.store.queue import Entry
 
 DOCUMENT_SUFFIX = ".hml"
 _NOT_FOR_US = ("not-hl7", "not-well-formed", "too-large", "unknown-structure", "abandoned-frame")
 _MOST_FINDINGS = 1000
 _GROWTH_OF_XML = 8
-_CODE = re.compile("[A-Z0-9]{3}")
-_SEARCHED = {
-    "PID": {3: "patient", 2: "patient", 4: "patient", 5: "family"},
-    **{name: {2: "number", 3: "number"} for name in ("ORC", "OBR", "SAC")},
-    "SPM": {2: "number"},
-}
 _ENDS_A_FRAME = Finding(
     "error", "unwritable", "frame", "the translation holds the bytes that end a frame"
 )
@@ -102,12 +94,12 @@ def take_in(frame: Frame, handling: Handling) -> Intake:
         reading.findings.append(refusal.finding)
     headers = [*reading.headers.values()] or [salvage_header(frame.data, settings)]
     errors = [each for each in reading.findings if each.severity == "error"][:_MOST_FINDINGS]
+    is_stored = handling.mode == "forward"
     if reading.samples:
         return Intake(headers, errors, reading.samples)
     if errors:
-        first = reading.entries[0] if reading.entries else _labels(headers[0], handling)
+        first = reading.entries[0] if reading.entries else labelled(headers[0], is_stored)
         return Intake(headers, errors, [Parcel([_refused(first, reading.findings)])])
-    is_stored = handling.mode == "forward"
     digest = _digest(handling.route, frame.data) if is_stored else None
     return Intake(headers, [], [Parcel(reading.entries, digest)])
 
@@ -228,7 +220,8 @@ def _entries(result: MessageResult, handling: Handling) -> list[Entry]:
     if handling.mode == "reply":
         # It is neither stored nor sent on, so it needs no labels.
         return [Entry("queued", b"", result.data, findings=findings)]
-    entry = _labels(sent, handling) if sent else Entry("queued", b"", message_type="HML")
+    is_stored = handling.mode == "forward"
+    entry = labelled(sent, is_stored) if sent else Entry("queued", b"", message_type="HML")
     entry = entry._replace(
         translation=result.data, suffix=SUFFIXES[result.to], findings=findings, number=result.number
     )
@@ -246,38 +239,9 @@ def _entries(result: MessageResult, handling: Handling) -> list[Entry]:
     return [*documents] or [entry]
 
 
-def _labels(message: Message, handling: Handling) -> Entry:
-    kind = "^".join(filter(_CODE.fullmatch, message.message_type[:2]))
-    found = _search_terms(message) if handling.mode == "forward" else defaultdict(list)
-    return Entry(
-        "queued",
-        b"",
-        message_type=kind,
-        control_id=control_id(message),
-        patient_ids=found["patient"],
-        wants_reply=wants_reply(message),
-        family="".join(found["family"][:1]),
-        numbers=found["number"],
-    )
-
-
 def _as_pipe(message: Message) -> bytes:
     """A batch's own entry has the bytes that came. This is for showing one message of it."""
     try:
         return charsets.encode(message, message.arrived_in)
     except Refusal:
         return charsets.encode(message, "utf-8")
-
-
-def _search_terms(message: Message) -> dict[str, list[str]]:
-    """The first part of each value that a message can be found by."""
-    _, component, repeat, _, subcomponent, *_ = message.delimiters
-    found = defaultdict(list)
-    for index in (index for index, line in enumerate(message.lines) if line[:3] in _SEARCHED):
-        fields = message.fields(index)
-        for position, kind in _SEARCHED.get(fields[0], {}).items():
-            for value in "".join(fields[position : position + 1]).split(repeat):
-                for part in value.split(component)[: 2 if fields[0] == "SPM" else 1]:
-                    if text := part.partition(subcomponent)[0].strip(' "'):
-                        found[kind].append(plain_text(text, message))
-    return found
