@@ -16,7 +16,6 @@ from twisted.logger import ILogObserver, globalLogBeginner
 from zope.interface import provider
 
 from gateway.server import metrics
-from gateway.server.admin import Admin
 from gateway.server.alerts import KINDS_OF_CHANNEL, Watch
 from gateway.server.config import Config, ConfigError
 from gateway.server.housekeeping import Housekeeping
@@ -69,7 +68,7 @@ class Gateway:
             self._open_store()
         self._reception = Reception(self._services)
         self._reception.open(setup.routes)
-        self._admin = setup.admin and Admin(setup.admin, self._services)
+        self._admin = setup.admin.start(self._services) if setup.admin else None
         reactor.callWhenRunning(self._start)
         reactor.addSystemEventTrigger(
             "before", "shutdown", lambda: Deferred.fromCoroutine(self._stop())

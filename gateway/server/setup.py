@@ -1,14 +1,16 @@
 """All that a configuration makes, checked. Nothing is opened yet."""
 
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from gateway.server.admin import AdminSetup
 from gateway.server.alerts import AlertSetup
 from gateway.server.certificates import Certificates
 from gateway.server.config import Config
 from gateway.server.routing.route import routes
 from hl7db.tables import TableWarning
+
+if TYPE_CHECKING:
+    from gateway.server.admin import AdminSetup
 
 
 class Setup:
@@ -20,7 +22,7 @@ class Setup:
         # A site's tables are read again for each version, and the log takes only JSON.
         warnings.simplefilter("ignore", TableWarning)
         self.database = config.database()
-        self.admin = AdminSetup(config, config.admin) if config.admin else None
+        self.admin = _admin_setup(config)
         self.needs_store = bool(config.queues or config.admin or config.alerts)
         self.certificates = Certificates(config)
         self.alerts = AlertSetup(reactor, config, self.certificates)
@@ -29,3 +31,12 @@ class Setup:
             *{str(each.message): None for each in caught if each.category is TableWarning},
             *self.certificates.ending().values(),
         ]
+
+
+def _admin_setup(config: Config) -> "AdminSetup | None":
+    if config.admin is None:
+        return None
+    # Twisted's web server is slow to import.
+    from gateway.server.admin import AdminSetup
+
+    return AdminSetup(config, config.admin)

@@ -8,6 +8,9 @@ import urllib.error
 import urllib.request
 from pathlib import Path
 
+from click.testing import CliRunner
+
+from gateway.cli import main
 from tests.support import HL7GW, PATIENCE, hl7gw, wait_for
 from tests.support.peers import Peer
 
@@ -78,8 +81,10 @@ class RunningGateway:
         return hl7gw("queue", *arguments, "--config", self.config)
 
     def query(self, *arguments):
-        done = self.queue(*arguments, "--json")
-        assert done.returncode == 0, done.stderr
+        """For looking on. It is asked again and again, so it starts no process."""
+        command = ["queue", *map(str, arguments), "--json", "--config", str(self.config)]
+        done = CliRunner().invoke(main, command, catch_exceptions=False)
+        assert done.exit_code == 0, done.stderr
         return [json.loads(line) for line in done.stdout.splitlines()]
 
     def get(self, path):

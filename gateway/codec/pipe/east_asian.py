@@ -91,7 +91,7 @@ def _as_windows_does(error: UnicodeError) -> tuple[str | bytes, int]:
             pair, supersets = _shifted(*pair), ("cp932",)
         for superset in supersets:
             with suppress(UnicodeDecodeError):
-                if len(char := pair.decode(superset)) == 1:
+                if len(pair) == 2 and len(char := pair.decode(superset)) == 1:
                     return char, error.start + 2
     elif isinstance(error, UnicodeEncodeError):
         for superset in _SUPERSETS.get(error.encoding, ()):

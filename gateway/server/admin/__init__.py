@@ -26,6 +26,9 @@ class AdminSetup:
             if not self.address.is_loopback and not self.tls:
                 raise ValueError("the console shows patient data, so beyond loopback it needs tls")
 
+    def start(self, services: Services) -> "Admin":
+        return Admin(self, services)
+
 
 class Admin:
     def __init__(self, setup: AdminSetup, services: Services) -> None:

@@ -6,8 +6,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from gateway.server.alerts.channels import Alert, Channel, NotSent, channels
 from gateway.server.alerts.conditions import troubles
+from gateway.server.alerts.interface import Alert, Channel, NotSent
 from gateway.server.certificates import Certificates
 from gateway.server.config import Config
 from gateway.server.log import log, log_fault
@@ -30,7 +30,12 @@ class AlertSetup:
     def __init__(self, reactor: Any, config: Config, certificates: Certificates) -> None:
         """Raises ConfigError."""
         self.config, self.certificates = config, certificates
-        self.channels = channels(reactor, config)
+        self.channels: dict[str, Channel] = {}
+        if config.alerts:
+            # The clients for HTTP and mail are slow to import.
+            from gateway.server.alerts.channels import channels
+
+            self.channels = channels(reactor, config)
 
 
 class Watch:

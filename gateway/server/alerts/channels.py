@@ -6,41 +6,17 @@ import socket
 import ssl
 from email.message import EmailMessage
 from email.utils import formatdate, make_msgid
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from twisted.internet.threads import deferToThread
 
+from gateway.server.alerts.interface import Alert, Channel, NotSent
 from gateway.server.config import AlertsConfig, Config
 from gateway.server.network.address import Address
 from gateway.server.network.http import password_of
 from gateway.server.network.http_client import HttpClient, PostFailed
 
 _SECONDS_TO_SEND = 6
-
-
-class NotSent(Exception):
-    pass
-
-
-class Alert(NamedTuple):
-    kind: str
-    subject: str
-    trouble: str | None
-    """None when it is over."""
-
-    @property
-    def state(self) -> str:
-        return "resolved" if self.trouble is None else "firing"
-
-    @property
-    def text(self) -> str:
-        over = f"resolved: {self.kind}" + f" ({self.subject})" * bool(self.subject)
-        return f"HL7 gateway on {socket.gethostname()}: {self.trouble or over}"
-
-
-class Channel(Protocol):
-    async def send(self, alert: Alert) -> None:
-        """Raises NotSent."""
 
 
 def channels(reactor: Any, config: Config) -> dict[str, Channel]:

@@ -5,7 +5,6 @@ from typing import Any
 
 from gateway.server.config import Blame, RouteConfig
 from gateway.server.sources.folder import FolderSource
-from gateway.server.sources.http import HttpSource
 from gateway.server.sources.interface import Source
 from gateway.server.sources.mllp import MllpSource
 
@@ -20,7 +19,12 @@ def source_for(reactor: Any, route: RouteConfig, base: Path, blame: Blame) -> So
         with blame("auth"):
             if route.auth and route.protocol != "http":
                 raise ValueError('has no effect unless protocol = "http"')
-        return (HttpSource if route.protocol == "http" else MllpSource)(reactor, route, blame)
+        if route.protocol == "mllp":
+            return MllpSource(reactor, route, blame)
+        # Twisted's web server is slow to import.
+        from gateway.server.sources.http import HttpSource
+
+        return HttpSource(reactor, route, blame)
     for key in _OF_A_PORT:
         with blame(key):
             if getattr(route, key) != getattr(RouteConfig(route.name), key):

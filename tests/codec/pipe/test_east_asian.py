@@ -69,6 +69,12 @@ def test_cases(name, option, texts):
     assert [text for text in texts if text not in xml.decode()] == []
 
 
+@pytest.mark.parametrize("byte", [b"\x80", b"\xa0", b"\xff"])
+def test_half_a_character_at_the_end_of_the_header(byte):
+    findings = gateway.translate(oru().encode().replace(b"2.3.1", b"2.3.1|" + byte)).findings
+    assert "charset-guessed" in [each.code for each in findings]
+
+
 def test_a_yen_sign_does_not_become_an_escape_character():
     xml = gateway.translate(oru("x", charset="Shift_JIS")).data.replace(b">x<", ">¥<".encode())
     with pytest.raises(gateway.TranslationError, match=r"OBX\[1\]-5"):
