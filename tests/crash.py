@@ -53,7 +53,7 @@ class Run:
         store = store_table(self.url)
         self.random, self.kills, self.messages = random.Random(seed), kills, messages
         self._whims = random.Random(seed + 1)
-        self.counts = Counter()
+        self.counts, self._goal = Counter(), 0
         self.acknowledged = {}
         """By control id: when it was first sent, and when it was acknowledged."""
         self.taken = []
@@ -106,6 +106,10 @@ class Run:
     def _send(self, name):
         peer, numbers, choices = None, count(1), random.Random(name)
         while not self.is_over.is_set():
+            # The other gateway takes messages while one restarts, and more on a slow machine.
+            if len(self.acknowledged) > self._goal + self.messages / self.kills:
+                time.sleep(0.01)
+                continue
             kind = choices.choices(["one", "silent first", "batch"], [900, 99, 1])[0]
             size = {"one": 1, "silent first": 2, "batch": min(self.messages // 100, 300)}[kind]
             ids = [f"{name}-{number}" for number in islice(numbers, size)]
@@ -156,8 +160,8 @@ class Run:
 
     def _let_some_through(self):
         """By count, so that a slow machine gets as far between kills as a fast one."""
-        goal = len(self.acknowledged) + self.random.uniform(0, 2 * self.messages / self.kills)
-        wait_for(lambda: len(self.acknowledged) >= goal)
+        self._goal = len(self.acknowledged) + self.random.uniform(0, 2 * self.messages / self.kills)
+        wait_for(lambda: len(self.acknowledged) >= self._goal)
 
     def _strike(self):
         if self.postgres and self.counts["kills"] > 5 * self.counts["database restarts"]:

@@ -304,7 +304,7 @@ def test_ipd_s_real_files(tmp_path):
     everything = "^".join("/".join(names) for _, names in by_locus)
     assert findings(hml(sample(gl(everything))), tmp_path / "alleles.db") == []
     found = findings(
-        hml(sample(gl("A*9201^A*0105N^A*01:159^A*02:01^A*02:01:01G^DPB1*0102"))),
+        hml(sample(gl("A*9201/A*0105N/A*01:159/A*02:01/A*02:01:01G^DPB1*0102"))),
         tmp_path / "alleles.db",
     )
     assert [each.split()[-1] for each in found] == [

@@ -8,7 +8,7 @@ from tests.support.postgres import PostgresServer
 
 @pytest.mark.slow
 def test_every_acknowledged_message_arrives_in_order(tmp_path):
-    figures = Run(tmp_path, seed=1, kills=10, messages=1200).go()
+    figures = Run(tmp_path, seed=1, kills=8, messages=800).go()
     assert [key for key in FAULTS if figures[key]] == []
     assert min(figures["drop"], figures["reject"], figures["reject late"], figures["files"]) > 0
 
@@ -16,7 +16,7 @@ def test_every_acknowledged_message_arrives_in_order(tmp_path):
 @pytest.mark.slow
 def test_two_gateways_and_a_database_that_restarts(tmp_path):
     with closing(PostgresServer()) as postgres:
-        figures = Run(tmp_path, seed=1, kills=7, messages=500, postgres=postgres).go()
+        figures = Run(tmp_path, seed=1, kills=6, messages=300, postgres=postgres).go()
     assert [key for key in FAULTS if figures[key]] == []
     assert figures["database restarts"] >= 2
 

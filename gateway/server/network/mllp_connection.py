@@ -23,6 +23,8 @@ from gateway.store.queue import label
 
 _MESSAGES_A_CONNECTION = 10_000
 _KEPT_OF_STRAYS = 64 * 1024
+# The usual size on Linux.
+_RECEIVE_BUFFER = 128 * 1024
 _PAUSES = (0, 0, 0, 0.0005, 0.001, 0.002, 0.005)
 _LONGEST_PAUSE = 0.01
 _SO_NWRITE = 0x1024
@@ -49,6 +51,8 @@ class Manners(NamedTuple):
 class _Sent(NamedTuple):
     at: float
     request: Request
+    end: int
+    """The bytes of all messages on the connection, up to its last."""
 
 
 @implementer(IHandshakeListener)
@@ -93,7 +97,8 @@ class Connection(MllpProtocol):
         self._asked = None if request.control_id in self._ids else request.control_id
         self._ids.add(request.control_id)
         self._active_at, self._is_in_flight = self.clock.seconds(), True
-        self._sent.append(_Sent(self._active_at, request._replace(data=b"")))
+        end = self._bytes_sent + len(request.data)
+        self._sent.append(_Sent(self._active_at, request._replace(data=b""), end))
         self.answer, self.strays, self._was_flushed = None, [], False
         self.reader.forget_skipped()
         self.send(request.data)
@@ -123,6 +128,10 @@ class Connection(MllpProtocol):
         return self.has_it
 
     @property
+    def _bytes_sent(self) -> int:
+        return self._sent[-1].end if self._sent else 0
+
+    @property
     def has_it(self) -> bool:
         """The receiver has answered, or has closed in good order after reading everything."""
         return self.answer is not None or self._was_read
@@ -130,9 +139,12 @@ class Connection(MllpProtocol):
     def put_in_doubt(self, spares_first: bool = False) -> bool:
         """Tell of the recent messages that no answer has followed. Whether there were any."""
         since = self.clock.seconds() - 2 * self._manners.timeout
+        # A receiver that has stopped reading has a buffer full of the last ones, however old.
+        unread_from = self._bytes_sent - _RECEIVE_BUFFER * (not self.loss)
         end = len(self._sent) - self._is_in_flight
         unanswered = self._sent[max(self._answered, spares_first) : end]
-        unread, self._answered = [each for each in unanswered if each.at > since], end
+        unread = [each for each in unanswered if each.at > since or each.end > unread_from]
+        self._answered = end
         for each in unread:
             each.request.afterwards(None)
         return bool(unread)
