@@ -3,8 +3,8 @@ BIN := .venv/bin
 BUILT_FROM := pyproject.toml $(wildcard gateway/codec/*/*.pyx gateway/codec/*.pxi)
 # As an ordinary install does; start-up is slow where Python may not write its cache.
 PRECOMPILE := @$(BIN)/python -m compileall -q hl7db dtdgen gateway
-# One more than the cores, since many tests wait for a time-out.
-WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 1, 12))")
+# Two more than the cores, since many tests wait for a time-out.
+WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 2, 12))")
 
 .PHONY: run test test-without-core quick lint bench
 

@@ -1,15 +1,15 @@
-import re
-
 import pytest
 
 from gateway.server.config import (
     AdminConfig,
     AlertsConfig,
+    ConfigError,
     RouteConfig,
     StoreConfig,
     WrapConfig,
     load_config,
 )
+from gateway.server.service import Gateway
 from tests.support import ROOT, hl7gw
 from tests.support.peers import Receiver
 
@@ -60,13 +60,15 @@ ROUTE = '[[route]]\nname = "lab"\nlisten = "127.0.0.1:0"\ndestination = "dir:out
 )
 def test_a_fault_is_named_with_its_file_before_anything_starts(tmp_path, text, error):
     (tmp_path / "gw.toml").write_text(text)
+    with pytest.raises(ConfigError, match=f"gw.toml: .*({error})") as raised:
+        Gateway(lambda: load_config(tmp_path / "gw.toml"))
+    assert ("secret" in str(raised.value), len(list(tmp_path.iterdir()))) == (False, 1)
+
+
+def test_a_fault_ends_the_command_with_status_2(tmp_path):
+    (tmp_path / "gw.toml").write_text(ROUTE + "backof = 1")
     done = hl7gw("serve", "--config", "gw.toml", cwd=tmp_path)
-    assert re.search(f"gw.toml: .*({error})", done.stderr.decode()), done.stderr
-    assert (done.returncode, b"secret" in done.stderr, len(list(tmp_path.iterdir()))) == (
-        2,
-        False,
-        1,
-    )
+    assert (done.returncode, b"gw.toml: route 1: unknown key 'backof'" in done.stderr) == (2, True)
 
 
 def test_check_warns_of_plain_text_beyond_loopback(tmp_path):

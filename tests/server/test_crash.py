@@ -16,7 +16,7 @@ def test_every_acknowledged_message_arrives_in_order(tmp_path):
 @pytest.mark.slow
 def test_two_gateways_and_a_database_that_restarts(tmp_path):
     with closing(PostgresServer()) as postgres:
-        figures = Run(tmp_path, seed=1, kills=6, messages=300, postgres=postgres).go()
+        figures = Run(tmp_path, seed=1, kills=7, messages=300, postgres=postgres).go()
     assert [key for key in FAULTS if figures[key]] == []
     assert figures["database restarts"] >= 2
 
