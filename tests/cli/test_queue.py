@@ -15,7 +15,8 @@ def test_status_and_metrics_say_how_deep_how_old_and_why(serve):
     wait_for(lambda: running.events("delivery-failed"))
     [status] = running.query("status")
     assert (status["state"], status["depth"], status["head_id"]) == ("retrying", 2, 1)
-    assert (status["head_age"] > 0, "refused" in status["why"]) == (True, True)
+    assert "refused" in status["why"]
+    wait_for(lambda: running.query("status")[0]["head_age"] > 0)
     assert running.queue("status").stdout.split()[:3] == [b"ROUTE", b"STATE", b"DEPTH"]
     text = running.get("/metrics")[1]
     values = {

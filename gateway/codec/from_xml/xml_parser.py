@@ -44,6 +44,9 @@ _CAUSES = {
     "ERR_UNSUPPORTED_ENCODING": "the declared encoding is unknown",
     "WAR_UNDECLARED_ENTITY": _ENTITY,
 }
+_ERROR_NAMES = {code: name for name, code in vars(etree.ErrorTypes).items() if name.isupper()}
+# lxml 6.0.0 has no name for it.
+_ERROR_NAMES[114] = "ERR_RESOURCE_LIMIT"
 _LIMITS = ("ERR_RESOURCE_LIMIT", "ERR_ENTITY_LOOP")
 _parsers = threading.local()
 
@@ -126,8 +129,7 @@ def check_log(log: Iterable[Any]) -> None:
 
 def refusal(error: etree.XMLSyntaxError) -> Refusal:
     """libxml2's own words may quote the document, so only its error code is used."""
-    name = next((key for key, code in vars(etree.ErrorTypes).items() if code == error.code), "")
-    return _refusal(name, *error.position)
+    return _refusal(_ERROR_NAMES.get(error.code, ""), *error.position)
 
 
 def _refusal(name: str, line: int, column: int) -> Refusal:

@@ -62,7 +62,8 @@ def _run(module: str, function: str, descriptor: str) -> None:
         signal.signal(each, signal.SIG_IGN)
     threading.Thread(target=_leave_with_parent, daemon=True).start()
     try:
-        getattr(import_module(module), function)(socket.socket(fileno=int(descriptor)))
+        with socket.socket(fileno=int(descriptor)) as link:
+            getattr(import_module(module), function)(link)
     except (EOFError, ConnectionError, pickle.UnpicklingError):
         pass  # The gateway has closed its end.
     except Exception as error:
