@@ -26,6 +26,7 @@ from gateway.server.routing.delivery import Delivery
 from gateway.server.routing.matching import Matching
 from gateway.server.routing.modes import Services
 from gateway.server.routing.reception import Reception
+from gateway.server.routing.turns import Turns
 from gateway.server.setup import Setup
 from gateway.server.sleep import Sleep
 from gateway.store import StoreError, queue
@@ -63,7 +64,9 @@ class Gateway:
         LoopingCall(flush_log).start(0.25)
         self._database = setup.database
         self._store = StoreProcess(reactor, self._database)
-        self._services = Services(reactor, Workers(reactor), self._store, self._wake, {})
+        self._services = Services(
+            reactor, Workers(reactor), self._store, Turns(reactor), self._wake, {}
+        )
         if setup.needs_store:
             self._open_store()
         self._reception = Reception(self._services)
@@ -106,7 +109,7 @@ class Gateway:
             if name in self._deliveries:
                 self._deliveries[name].renew(setup.routes[name])
             else:
-                self._deliveries[name] = Delivery(self._reactor, setup.routes[name], self._store)
+                self._deliveries[name] = Delivery(self._services, setup.routes[name])
                 self._begin(self._deliveries[name])
         if not self._housekeeping and setup.needs_store:
             self._housekeeping = Housekeeping(

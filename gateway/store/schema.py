@@ -13,11 +13,9 @@ State = Literal[
 STATES: tuple[State, ...] = get_args(State)
 _WAITING = "state IN ('queued', 'held')"
 # A queue's statistics are always out of date, so these leave a planner only the right index.
-FIRST_WAITING = (
-    f"(SELECT id FROM messages WHERE route BETWEEN ? AND ? AND {_WAITING}"
-    " ORDER BY route, coalesce(place, id), id LIMIT 1)"
-)
-"""It takes the route twice."""
+IN_TURN = f"route BETWEEN ? AND ? AND {_WAITING} ORDER BY route, coalesce(place, id), id"
+"""A route's waiting messages. It takes the route twice."""
+FIRST_WAITING = f"(SELECT id FROM messages WHERE {IN_TURN} LIMIT 1)"
 STILL_WAITING = _WAITING.replace("state", "state || ''")
 
 # Bodies stand apart, so that a change of state does not rewrite them.

@@ -64,7 +64,7 @@ def test_waiting_holding_pausing_and_skipping(store):
 
     def record(*attempt, **more):
         own = run(store, outbox.head, "lab", 999).message
-        run(store, outbox.record, "lab", outbox.Attempt(own, *attempt, **more))
+        run(store, outbox.record, "lab", [outbox.Attempt(own, *attempt, **more)])
 
     def state():
         return run(store, status.statuses)[0][1:3], run(store, outbox.head, "lab", 100)

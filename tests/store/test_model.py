@@ -51,7 +51,7 @@ class World:
 
     def deliver(self):
         if self.in_flight:
-            run(self.store, outbox.record, "lab", self.in_flight)
+            run(self.store, outbox.record, "lab", [self.in_flight])
             self.in_flight = None
         elif isinstance(head := run(self.store, outbox.head, "lab", self.now), outbox.Head):
             receipt, has_it, later = self.random.choice(RECEIVERS)
@@ -66,7 +66,7 @@ class World:
 
     def object_late(self):
         while self.late and not self.in_flight:
-            run(self.store, outbox.record, "lab", self.late.pop(0))
+            run(self.store, outbox.record, "lab", [self.late.pop(0)])
             self.counts["late"] += 1
 
     def skip(self):

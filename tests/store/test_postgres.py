@@ -41,7 +41,7 @@ def test_one_that_has_lost_the_lock_cannot_record(url):
         sql(url, f"SELECT pg_terminate_backend({session})")
         wait_for(lambda: leads(new))
         head = run(old, outbox.head, "lab", 0)
-        run(old, outbox.record, "lab", outbox.Attempt(head.message, 1, "delivered", "delivered"))
+        run(old, outbox.record, "lab", [outbox.Attempt(head.message, 1, "delivered", "delivered")])
         assert not leads(old)
         assert run(new, operations.view, "me", stored.id).attempts == []
         assert delivered(new) == ["A"]
@@ -92,7 +92,7 @@ def test_a_delivery_reads_a_few_rows_whatever_the_planner_believes(url, analysed
         counter = "SELECT sum(pg_stat_get_xact_tuples_returned(oid)) FROM pg_class WHERE relname ~ '^messages'"
         [(before,)] = database.execute(counter)
         head = outbox.head(database, "lab", time.time())
-        outbox.record(database, "lab", outbox.Attempt(head.message, 1, "queued", "failed"))
+        outbox.record(database, "lab", [outbox.Attempt(head.message, 1, "queued", "failed")])
         queue.store(database, [arrival(f"after {time.time()}")])
         return database.execute(counter)[0][0] - before
 

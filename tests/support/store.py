@@ -34,7 +34,7 @@ def delivered(database, route="lab"):
     names = []
     while head := run(database, outbox.head, route, time.time()):
         attempt = outbox.Attempt(head.message, time.time(), "delivered", "delivered")
-        run(database, outbox.record, route, attempt)
+        run(database, outbox.record, route, [attempt])
         names.append(head.control_id)
         assert len(names) < 10_000
     return names

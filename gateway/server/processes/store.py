@@ -44,7 +44,7 @@ class StoreProcess:
     """If the process ends, what it was doing fails, and the next job starts another."""
 
     def __init__(self, reactor: Any, database: Database) -> None:
-        self._reactor, self._database = reactor, database
+        self._reactor, self.database = reactor, database
         self.health = Health("queue")
         self._child: Child | None = None
         self._link: _Link | None = None
@@ -59,7 +59,7 @@ class StoreProcess:
         try:
             child = self._child = Child(committer.serve)
             request: Request = (Access.DURABLE, (), [work])
-            child.socket.sendall(packet(self._database) + packet(request))
+            child.socket.sendall(packet(self.database) + packet(request))
             [[answer]] = next(received(child.socket))
         except (StopIteration, OSError) as error:
             raise _cannot_start(error) from None
@@ -95,7 +95,11 @@ class StoreProcess:
 
     def _end_turn(self) -> None:
         self._is_due = False
-        if self._jobs.arrivals:
+        self._send_gathered()
+
+    def _send_gathered(self) -> None:
+        """While a commit is under way, more can gather."""
+        if self._jobs.arrivals and not self._sent:
             self._send()
 
     def _send(self) -> None:
@@ -126,7 +130,7 @@ class StoreProcess:
             self._child.abandon()
         self._child = Child(committer.serve)
         link = self._adopt(self._child)
-        link.send(self._database)
+        link.send(self.database)
         return link
 
     def _watch(self) -> None:
@@ -138,11 +142,17 @@ class StoreProcess:
 
     def _answered(self, answers: list[Answer]) -> None:
         self._heard_at = self._reactor.seconds()
-        for answer in answers:
-            self._settle(self._sent.popleft(), answer)
+        answered = [self._sent.popleft() for _ in answers]
+        # First, so that the next commit runs while these are acknowledged.
+        self._send_gathered()
+        for jobs, answer in zip(answered, answers, strict=True):
+            self._settle(jobs, answer)
 
     def _lost(self) -> None:
         unanswered, self._sent, self._link = self._sent, deque(), None
+        if self._jobs.arrivals:
+            unanswered.append(self._jobs)
+            self._jobs = _Jobs()
         if self._reactor.running:
             error = StoreError("the store's process ended")
             self.health.failed(error)

@@ -1,13 +1,14 @@
 """Delivery of one route's queue: in order, one message in flight, until the receiver takes it.
 
-All state is in the store. Each round records the last attempt and asks for the head of the queue,
-so a pause, skip or retry from another process takes effect by the next round.
+Each round is one transaction, which records the last attempts and takes the next few messages.
+Those go out one by one, and each delivery is written to the journal before the next is sent, so a
+crash repeats one message at most. A pause, skip or retry from another process ends the round.
 """
 
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 from gateway.mllp.header import salvage_header
 from gateway.mllp.policy import wants_reply
@@ -17,15 +18,18 @@ from gateway.server.config import RouteConfig
 from gateway.server.destinations.interface import Outbound, Receipt
 from gateway.server.log import log, log_fault
 from gateway.server.processes.large_frames import whole_translation
-from gateway.server.processes.store import StoreProcess
+from gateway.server.routing.modes import Services
 from gateway.server.routing.route import Route
 from gateway.server.sleep import Sleep
 from gateway.store import StoreError, outbox
 from gateway.store.database import Access
-from gateway.store.outbox import Attempt, Head, Identity
+from gateway.store.journal import Journal
+from gateway.store.outbox import Attempt, Head, Identity, Round
 from gateway.store.schema import State
 
 POLL_SECONDS = 0.5
+_SECONDS_A_ROUND = 0.1
+_MESSAGES_A_ROUND = 64
 
 
 def backoff(config: RouteConfig, tries: int) -> float:
@@ -50,9 +54,12 @@ def _said(receipt: Receipt) -> str:
 
 
 class Delivery:
-    def __init__(self, reactor: Any, route: Route, store: StoreProcess) -> None:
-        self._route, self._config, self._store = route, route.config, store
-        self._sleep = Sleep(reactor)
+    def __init__(self, services: Services, route: Route) -> None:
+        self._route, self._config = route, route.config
+        self._reactor, self._store, self._turns = services.reactor, services.store, services.turns
+        self._sleep = Sleep(self._reactor)
+        self._journal = Journal(self._store.database, route.name)
+        self._unrecorded = self._journal.left_over()
         self._is_stopping = self._is_backing_off = self._leads = False
         self._revoked: list[Attempt] = []
         metrics.LEADS.labels(route.name).set(0)
@@ -75,30 +82,31 @@ class Delivery:
         self._sleep.interrupt()
 
     async def run(self) -> None:
-        unrecorded: list[Attempt] = []
         # Whoever restarts or reloads has probably mended something, so no back-off carries over.
         now = float("inf")
         while not self._is_stopping:
-            if self._renewed and not unrecorded:
+            if self._renewed and not self._unrecorded:
                 await self._take_over(self._renewed)
                 now = float("inf")
-            head = await self._round(unrecorded, now)
-            self._is_backing_off = isinstance(head, float)
-            if self._revoked or self._is_stopping or (self._renewed and not unrecorded):
+            _, heads, due_at = await self._round(now)
+            self._is_backing_off = due_at is not None
+            if self._revoked or self._is_stopping or (self._renewed and not self._unrecorded):
                 # Another message may be the head now, or it may have to go elsewhere.
                 continue
-            if isinstance(head, Head):
-                unrecorded.append(await self._attempt(head))
+            if heads:
+                with self._turns.delivering():
+                    await self._send(heads)
             else:
                 await self._sleep.wait(
-                    min(head - time.time(), POLL_SECONDS) if head else POLL_SECONDS
+                    min(due_at - time.time(), POLL_SECONDS) if due_at else POLL_SECONDS
                 )
             now = time.time()
-        if unrecorded:
-            await self._round(unrecorded, now)
+        if self._unrecorded:
+            await self._round(now)
         await self._destination.close()
         if self._revoked:
-            await self._round(unrecorded, now)
+            await self._round(now)
+        self._journal.close()
         self._take_role(leads=False)
         with suppress(StoreError):
             await self._store.run(Access.READ, partial(outbox.resign, route=self._route.name))
@@ -112,19 +120,44 @@ class Delivery:
             assert route.destination is not None
             self._destination = route.destination
 
-    async def _round(self, unrecorded: list[Attempt], now: float) -> Head | float | None:
-        """It empties `unrecorded`, unless the store fails."""
+    async def _round(self, now: float) -> Round:
+        """Afterwards nothing is unrecorded, unless the store has failed."""
         # One may have come before its delivery was noted, and must show after it.
-        unrecorded += (each._replace(at=time.time()) for each in self._revoked)
-        self._revoked = []
-        work = partial(outbox.next_round, route=self._route.name, attempts=unrecorded, now=now)
+        self._unrecorded += (each._replace(at=time.time()) for each in self._revoked)
+        self._revoked, attempts = [], self._unrecorded
+        # What a slow receiver will not get to is not worth reading. And only a transaction that
+        # writes may take several, since it waits for anyone who is changing the queue.
+        has_journal = attempts and self._journal.watch()
+        most = min(4 * len(attempts), _MESSAGES_A_ROUND) if has_journal else 1
+        work = partial(
+            outbox.next_round, route=self._route.name, attempts=attempts, now=now, most=most
+        )
         try:
-            leads, head = await self._store.run(Access.WRITE if unrecorded else Access.READ, work)
-            unrecorded.clear()
+            found = await self._store.run(Access.WRITE if attempts else Access.READ, work)
+            self._unrecorded = []
+            self._journal.clear()
         except StoreError:
-            leads, head = False, None
-        self._take_role(leads)
-        return head
+            found = Round(leads=False)
+        self._take_role(found.leads)
+        return found
+
+    async def _send(self, heads: Sequence[Head]) -> None:
+        """As many as the round has time for."""
+        end = self._reactor.callLater(_SECONDS_A_ROUND, self._record_meanwhile)
+        for head in heads:
+            self._unrecorded.append(attempt := await self._attempt(head))
+            is_disturbed = self._revoked or self._is_stopping or self._renewed
+            goes_on = attempt.state == "delivered" and end.active() and not is_disturbed
+            if head is heads[-1] or not (goes_on and self._journal.add(attempt)):
+                break
+        if end.active():
+            end.cancel()
+
+    def _record_meanwhile(self) -> None:
+        """The answer to the message in flight may take long, and those before it have arrived."""
+        if self._unrecorded:
+            work = partial(outbox.record, route=self._route.name, attempts=[*self._unrecorded])
+            self._store.run(Access.WRITE, work).addErrback(lambda _: None)
 
     def _take_role(self, leads: bool) -> None:
         if leads != self._leads:

@@ -24,6 +24,7 @@ from gateway.server.processes.worker_pool import Workers
 from gateway.server.routing import fan_out
 from gateway.server.routing.intake import Handling, Intake, answer, take_in, take_in_for_all
 from gateway.server.routing.route import Route
+from gateway.server.routing.turns import Turns
 from gateway.server.sources.interface import Response
 from gateway.store import StoreError, queue
 from gateway.store.database import Access
@@ -35,6 +36,7 @@ class Services(NamedTuple):
     reactor: Any
     workers: Workers
     store: StoreProcess
+    turns: Turns
     on_queued: Callable[[str], None]
     """Called with a route's name."""
     routes: dict[str, Route]
@@ -50,6 +52,7 @@ class Mode:
 
     async def respond(self, frame: Frame, send: Send) -> Response:
         started = time.perf_counter()
+        await self._services.turns.take()
         findings: Sequence[Finding] = ()
         try:
             handlings = [each.handling for each in self.route.sharers]

@@ -10,7 +10,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from gateway.codec import Finding, charsets
-from gateway.store import parts, purging, queue
+from gateway.store import journal, parts, purging, queue
 from gateway.store.admin.search import SELECT, Query, Summary
 from gateway.store.database import Database
 
@@ -110,6 +110,7 @@ def replace(
 ) -> Declined | None:
     """Store these in its place. Its bodies stay, and it can never be sent again."""
     database.admit(sum(each.size for each in arrivals))
+    journal.catch_up(database, old.route)
     rows = database.execute(
         "UPDATE messages SET state = CASE state WHEN 'delivered' THEN state ELSE 'replaced' END,"
         " settled_at = ?, cause = '' WHERE id = ? AND replaced_by IS NULL"
@@ -203,22 +204,29 @@ def _change(
     summary = _summary(database, message_id)
     if isinstance(summary, Declined):
         return summary
+    journal.catch_up(database, summary.route)
     is_open = f"id = ? AND state IN {states!r} AND replaced_by IS NULL"
     if not database.execute(
         f"UPDATE messages SET {change} WHERE {is_open} RETURNING id", (*values, message_id)
     ):
-        cause = f"message {summary.replaced_by} has replaced it" if summary.replaced_by else ""
-        return Declined(
-            f"cannot {action} message {message_id}: {cause or f'its state is {summary.state}'}"
-        )
+        return _why_not(action, _summary(database, message_id))
     audit(database, actor, action, summary.route, message_id)
     return None
+
+
+def _why_not(action: str, summary: Summary | Declined) -> Declined:
+    if isinstance(summary, Declined):
+        return summary
+    other = summary.replaced_by
+    cause = f"message {other} has replaced it" if other else f"its state is {summary.state}"
+    return Declined(f"cannot {action} message {summary.id}: {cause}")
 
 
 def _set_paused(database: Database, actor: str, route: str, action: str) -> Declined | None:
     sql = "UPDATE routes SET paused = ? WHERE name = ? RETURNING name"
     if not database.execute(sql, (int(action == "pause"), route)):
         return _no_route(database, route)
+    journal.catch_up(database, route)
     audit(database, actor, action, route)
     return None
 

@@ -3,15 +3,19 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from gateway.store import journal, queue
 from gateway.store.admin.operations import audit
 from gateway.store.database import Access, Database, StoreError, insert
 from gateway.store.databases.sqlite import Sqlite
 
 
 def migrate(source: Sqlite, target: Database, actor: str, on_bytes: Callable[[int], object]) -> int:
-    """The number of messages. The source is brought to the current format, and else only read."""
+    """The number of messages. The source is brought up to date, and else only read."""
     source.claim()
     source.open(create=False)
+    with source.transaction(Access.WRITE):
+        for route in queue.route_names(source):
+            journal.catch_up(source, route)
     target.open(create=True)
 
     def counted(rows: Iterator[tuple[Any, ...]]) -> Iterator[tuple[Any, ...]]:
