@@ -23,6 +23,11 @@ class Particle(NamedTuple):
             yield from item.wrappers()
 
 
+def child_names(element: Particle) -> Iterator[str]:
+    for item in element.items:
+        yield from (item.name,) if item.name else child_names(item)
+
+
 def content_model(element: Particle) -> str:
     """What `element` may hold, as a DTD writes it."""
     first, *others = element.items
@@ -52,6 +57,9 @@ def ambiguity(element: Particle) -> str | None:
 
     XML 1.0 forbids that, and libxml2 stops validating against such a model.
     """
+    names = [*child_names(element)]
+    if len(set(names)) == len(names):
+        return None
     try:
         _check(Particle(items=element.items, choice=element.choice), (), {})
     except _Ambiguous as found:

@@ -14,6 +14,7 @@ from gateway.codec.from_xml.documents import documents as xml_documents
 from gateway.codec.limits import MAX_SIZE, MEGABYTE, XML_GROWTH, too_large
 from gateway.codec.message import (
     BOUNDARIES,
+    DOCTYPE,
     ENCODINGS,
     HEADERS,
     MIRTH_ROOT,
@@ -29,6 +30,7 @@ from gateway.codec.pipe.delimiters import STANDARD, UNDECLARED, Delimiters, decl
 from gateway.codec.pipe.envelope import Envelope
 from gateway.codec.pipe.escapes import plain_text
 from gateway.codec.pipe.pipe_text import escaped
+from gateway.codec.pipe.plain import plain_message
 from gateway.codec.reading import Input, as_bytes, read_all, wide_codec
 from gateway.codec.settings import Settings
 from gateway.codec.stamps import new_control_id, time_stamp
@@ -58,6 +60,7 @@ else:
 
 __all__ = [
     "BOUNDARIES",
+    "DOCTYPE",
     "ENCODINGS",
     "HEADERS",
     "MAX_SIZE",
@@ -93,6 +96,7 @@ __all__ = [
     "line_ends",
     "local_name",
     "new_control_id",
+    "plain_message",
     "plain_text",
     "read_all",
     "regraded",

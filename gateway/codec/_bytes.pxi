@@ -1,7 +1,7 @@
 # What both walks do with bytes. Python owns all of them, and each range is checked before its use.
 
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
-from libc.string cimport memchr, memcpy
+from libc.string cimport memchr, memcpy, strlen
 
 
 @cython.final
@@ -9,18 +9,24 @@ cdef class Output:
     cdef bytearray data
     cdef Py_ssize_t size
 
-    def __cinit__(self):
-        self.data = bytearray(1024)
+    def __cinit__(self, Py_ssize_t room):
+        self.data = bytearray(room)
 
-    cdef int add(self, bytes source) except -1:
-        return self.add_part(source, 0, len(source))
+    cdef inline int add(self, bytes source) except -1:
+        return self.append(source, len(source))
 
-    cdef int add_part(self, bytes source, Py_ssize_t start, Py_ssize_t end) except -1:
-        cdef Py_ssize_t size = self.size + end - start
+    cdef inline int add_part(self, bytes source, Py_ssize_t start, Py_ssize_t end) except -1:
         check_range(source, start, end)
+        return self.append(<char*>source + start, end - start)
+
+    cdef inline int add_string(self, const char* string) except -1:
+        return self.append(string, strlen(string))
+
+    cdef inline int append(self, const char* first, Py_ssize_t count) except -1:
+        cdef Py_ssize_t size = self.size + count
         if size > len(self.data):
             PyByteArray_Resize(self.data, size + size // 2)
-        memcpy(PyByteArray_AS_STRING(self.data) + self.size, <char*>source + start, end - start)
+        memcpy(PyByteArray_AS_STRING(self.data) + self.size, first, count)
         self.size = size
         return 0
 
@@ -49,7 +55,7 @@ cdef class ByteSet:
         for byte in (*members, *range(below)):
             self.has[byte] = True
 
-    cdef bint meets(self, bytes text, Py_ssize_t start, Py_ssize_t end) except -1:
+    cdef inline bint meets(self, bytes text, Py_ssize_t start, Py_ssize_t end) except -1:
         cdef const unsigned char* first = text
         cdef unsigned char byte, lowest = 255
         check_range(text, start, end)
@@ -67,7 +73,7 @@ cdef class ByteSet:
         return False
 
 
-cdef Py_ssize_t end_of_part(
+cdef inline Py_ssize_t end_of_part(
     bytes text, unsigned char separator, Py_ssize_t start, Py_ssize_t end
 ) except -1:
     """Where the next separator is, or else the end."""

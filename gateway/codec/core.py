@@ -10,14 +10,14 @@ from importlib import import_module
 from types import ModuleType
 from typing import Literal
 
-from gateway.codec.pipe.delimiters import UNDECLARED, Delimiters
+from gateway.codec.pipe.delimiters import STANDARD, UNDECLARED, Delimiters
 
 _SWITCH = "HL7GW_NO_CORE"
 _Direction = Literal["to_xml", "from_xml"]
 
 
 @lru_cache(maxsize=16)
-def walk(direction: _Direction, delimiters: Delimiters) -> ModuleType | None:
+def walk(direction: _Direction, delimiters: Delimiters = STANDARD) -> ModuleType | None:
     """The compiled module, if there is one and it takes these delimiters."""
     found, marks = _load(direction), "".join(delimiters[:5])
     is_usual = delimiters.sound and marks.isascii() and UNDECLARED not in marks

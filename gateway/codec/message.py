@@ -1,7 +1,10 @@
 """One message as decoded lines of pipe text: what every reader gives and every writer takes."""
 
 import re
-from functools import cached_property, lru_cache
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property, lru_cache, partial
+from itertools import count
 from typing import Literal, Protocol, get_args
 
 from gateway.codec.findings import Finding, Severity
@@ -17,6 +20,7 @@ BOUNDARIES = HEADERS | TRAILERS
 SEGMENT_NAME = re.compile("[A-Z][A-Z0-9]{2}")
 # A report's wrapped line may begin with "MSH" too, so other separators must show more.
 BOUNDARY = r"(?:(?:MSH|FHS|BHS)(?:\||([!-/:-@\[-`{-~])[^\w\s]{0,5}\1)|[BF]TS(?![^\r!-/:-@\[-`{-~]))"
+DOCTYPE = rb"<!DOCTYPE[^\[>]*+(?:\[(?:[^\]]*+\])+?\s*)?>"
 UNPARSED = "UNPARSED"
 """The element for a line that is not a segment."""
 MIRTH_ROOT = "HL7Message"
@@ -85,22 +89,25 @@ class Message:
 
     def place(self, index: int) -> str:
         """PID[2] for the second PID; the line's number for what is not a segment."""
-        return self._places[index]
+        if name := self.segment_name(index):
+            return f"{name}[{self._occurrences[index]}]"
+        return f"line {self._line_numbers[index]}"
 
     def field_place(self, index: int, position: int, repeat: int = 1) -> str:
         """PID[1]-3, and PID[1]-3[2] for its second repeat."""
-        return f"{self._places[index]}-{position}" + (f"[{repeat}]" if repeat > 1 else "")
+        place = self.place(index)
+        return f"{place}-{position}[{repeat}]" if repeat > 1 else f"{place}-{position}"
 
     @cached_property
-    def _places(self) -> list[str]:
-        seen: dict[str | None, int] = {}
-        places: list[str] = []
-        for number, line in enumerate(self._with_blanks, self.first_line):
-            if line.strip():
-                name = _segment_name(line[:4], self.delimiters.field, not places)
-                seen[name] = count = seen.get(name, 0) + 1
-                places.append(f"{name}[{count}]" if name else f"line {number}")
-        return places
+    def _occurrences(self) -> list[int]:
+        counters: dict[str, Iterator[int]] = defaultdict(partial(count, 1))
+        separator = self.delimiters.field
+        return [next(counters[line[:4].removesuffix(separator)]) for line in self.lines]
+
+    @cached_property
+    def _line_numbers(self) -> list[int]:
+        numbered = enumerate(self._with_blanks, self.first_line)
+        return [number for number, line in numbered if line.strip()]
 
     def place_of(self, char: str) -> str:
         """The first field that holds this character."""

@@ -2,7 +2,8 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from itertools import chain
 
 from gateway.codec.findings import Refusal
@@ -79,18 +80,24 @@ class Input:
     def raw_messages(self, settings: Settings, is_nested: bool = False) -> Iterator[RawMessage]:
         if not self.is_xml:
             return self.pipe_messages(settings)
-        # Only XML input needs lxml, which is slow to import.
-        from gateway.codec.from_xml.document_reader import xml_messages
 
         def read_text(text: str) -> Iterator[RawMessage]:
             return Input.of(text).raw_messages(settings, is_nested=True)
 
-        return xml_messages(
+        return _xml_reader()(
             self.chunks, self.is_unicode, settings, None if is_nested else read_text
         )
 
     def pipe_messages(self, settings: Settings) -> Iterator[RawPipeMessage]:
         return pipe_messages(self.chunks, self.first_line, self.is_unicode, settings)
+
+
+@cache
+def _xml_reader() -> Callable[..., Iterator[RawMessage]]:
+    """Only XML input needs lxml, which is slow to import."""
+    from gateway.codec.from_xml.document_reader import xml_messages
+
+    return xml_messages
 
 
 def as_bytes(data: bytes | str) -> bytes:
@@ -121,7 +128,7 @@ def _at_least(size: int, head: bytes, rest: Iterator[bytes]) -> bytes:
 
 
 def wide_codec(head: bytes) -> str | None:
-    if head[:1] not in b"\xff\xfe\0" and head[1:2] != b"\0":
+    if head[:1] not in (b"\xff", b"\xfe", b"\0") and head[1:2] != b"\0":
         return None
     marked = (codec for mark, codec in _MARKS.items() if head.startswith(mark))
     return next(marked, None) or _ZEROS.get(tuple(byte == 0 for byte in head[:4]))  # type: ignore[arg-type]

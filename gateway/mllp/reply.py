@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-from gateway.codec import Input, Message, Refusal, Settings, charsets, plain_text
+from gateway.codec import Input, Message, Refusal, Settings, charsets, plain_message, plain_text
 from gateway.mllp.framing import is_commit
 from gateway.mllp.policy import NEGATIVE, POSITIVE
 
+_SETTINGS = Settings()
 # The segment, the field, and any component and subcomponent; the freest text first.
 _REASONS = (
     *(("MSA", 3, ()), ("ERR", 8, ()), ("ERR", 7, ()), ("ERR", 3, (9,))),
@@ -68,8 +69,10 @@ def words_of(data: bytes) -> str:
 
 
 def _first_message(data: bytes) -> Message | None:
+    if plain := plain_message(data, _SETTINGS):
+        return plain.read()
     try:
-        found = Input.of(data).raw_messages(Settings())
+        found = Input.of(data).raw_messages(_SETTINGS)
         return next(raw for raw in found if raw.name == "MSH").read()
     except (Refusal, StopIteration):
         return None

@@ -4,17 +4,16 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.codec import wide_codec
+from gateway.codec import DOCTYPE, wide_codec
 
 # Each module has `check(document, checks)`, which adds to the document's findings.
 KINDS = {"hml": "gateway.payloads.hml.checks", "maml": "gateway.payloads.maml"}
 
 PROLOG_LIMIT = 64 * 1024
-MISCELLANY = rb"\s+|<!--.*?-->|<\?.*?\?>"
+MISCELLANY = rb"\s+|<!--.*?-->|<\?(?:[^?]*+\?)+?>"
 ROOT = rb"(?:[\w.-]+:)?(%s)" % "|".join(KINDS).encode()
-_DOCTYPE = rb"<!DOCTYPE[^\[>]*(?:\[(?:[^\]]*+\])+?\s*)?>"
 _START = re.compile(
-    rb"(?:\xef\xbb\xbf)?(?>%s|%s)*+<%s[\s/>]" % (MISCELLANY, _DOCTYPE, ROOT), re.DOTALL
+    rb"(?:\xef\xbb\xbf)?(?>%s|%s)*+<%s[\s/>]" % (MISCELLANY, DOCTYPE, ROOT), re.DOTALL
 )
 
 

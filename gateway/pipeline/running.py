@@ -13,6 +13,7 @@ from gateway.codec import (
     Refusal,
     as_bytes,
     has_errors,
+    plain_message,
     read_all,
     regraded,
     unpacked,
@@ -33,6 +34,9 @@ def run(
     Raises Refusal if the input itself breaks off. With a `mapper`, a long input is worked on in
     blocks: a result then lacks its `message`, and may have the data of several.
     """
+    if isinstance(data, bytes) and (plain := plain_message(data, plan.settings)):
+        yield steps.process(plain, plan if plan.to else plan._replace(to="lstgrp"), None)
+        return
     chunks = data if isinstance(data, Iterator) else iter([as_bytes(data)])
     head, chunks = unpacked(chunks, plan.settings.max_size)
     if kind := payloads.kind_at(head):

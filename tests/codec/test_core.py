@@ -62,7 +62,7 @@ def test_the_limit_on_positions(count):
 
 
 def test_an_ordinary_message_needs_no_python(monkeypatch):
-    pipe = (BENCH / "oru.hl7").read_bytes()
+    pipe = (BENCH / "oru.hl7").read_bytes() + b"ZXY|a^b&c~d\r"
     monkeypatch.delattr(SegmentWriter, "_field")
     monkeypatch.delattr(SegmentReader, "_fields")
     assert gateway.translate(gateway.translate(pipe).data).data == pipe

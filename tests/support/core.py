@@ -1,4 +1,4 @@
-"""The compiled core, set against the Python code that defines what it must do."""
+"""The compiled core and the short way for plain messages, against the code that defines them."""
 
 from functools import lru_cache
 from unittest import mock
@@ -6,11 +6,12 @@ from unittest import mock
 import gateway
 from gateway.codec import core
 from gateway.codec.to_xml import segment_writer
+from gateway.pipeline import running
 
 _python_tools = lru_cache(segment_writer._tools.__wrapped__)
 
 
-def _no_walk(*_):
+def _nothing(*_):
     return None
 
 
@@ -25,7 +26,8 @@ def agreed(data, to=None):
     """The bytes that both give, with the same findings."""
     compiled = outcome(data, to)
     with (
-        mock.patch.object(core, "walk", _no_walk),
+        mock.patch.object(core, "walk", _nothing),
+        mock.patch.object(running, "plain_message", _nothing),
         mock.patch.object(segment_writer, "_tools", _python_tools),
     ):
         assert compiled == outcome(data, to), data

@@ -62,17 +62,17 @@ class Dialect:
         if name not in self.segment_names:
             return bare_segment_slot(name, self.encoding, name in self._mentioned)
         fields = self.database.segments[name]
-        if value_type:
-            varying = (VARYING[name][0], "WILDCARD")
-            fields = tuple(
-                field._replace(type=value_type)
-                if (field.position, field.type) == varying
-                else field
-                for field in fields
-            )
+        varying = [
+            each
+            for each in (fields if value_type else ())
+            if (each.position, each.type) == (VARYING[name][0], "WILDCARD")
+        ]
+        typed = [each._replace(type=value_type) if each in varying else each for each in fields]
         slot = self._segments[name, value_type] = segment_slot(
-            name, fields, self.database.types, self.encoding
+            name, typed, self.database.types, self.encoding
         )
+        for each in varying:
+            slot.parts[each.position].takes_any = True
         if self._bundled:
             kept = set(self._bundled.segments.get(name, ()))
             for own in self.database.segments[name]:
@@ -168,10 +168,9 @@ class Definitions:
         return Dialect("lstgrp", self.lstgrp.database, bundled=None if self._db else hl7db.load())
 
     def dialect(self, encoding: Encoding, version: str) -> Dialect:
-        if encoding == "mirth":
-            return _MIRTH
-        by_version = {"v2xml": self.v2xml, "hapi": self.hapi}.get(encoding)
-        return by_version(version) if by_version else self.lstgrp
+        if encoding in ("v2xml", "hapi"):
+            return self.v2xml(version) if encoding == "v2xml" else self.hapi(version)
+        return _MIRTH if encoding == "mirth" else self.lstgrp
 
 
 _MIRTH = Dialect("mirth", Database(VERSION, {}, {}, {}, {}))

@@ -49,6 +49,7 @@ class Slot:
         "name",
         "needed",
         "open",
+        "open_verbatim",
         "parts",
         "path",
         "position",
@@ -56,6 +57,7 @@ class Slot:
         "repeats",
         "required",
         "table",
+        "takes_any",
         "title",
         "type",
     )
@@ -72,6 +74,8 @@ class Slot:
         self.is_plain = False
         """It is defined, and has no parts."""
         self.type = ""
+        self.takes_any = False
+        """The DTD gives it the type WILDCARD, whatever type it has in this message."""
         self.title = name
         """What findings call it: its long name, after those of the field and component above."""
         self.table = 0
@@ -83,6 +87,7 @@ class Slot:
         self.needed: tuple[int, ...] = ()
         """The positions of its required parts."""
         self.open, self.close, self.empty = f"<{name}>", f"</{name}>", f"<{name}/>"
+        self.open_verbatim = f'<{name} Verbatim="true">'
         self.list_open = self.list_close = ""
 
     def part(self, position: int) -> "Slot":
@@ -104,7 +109,7 @@ class Slot:
 
     def _define(self, definition: Field | Component, types: Mapping[str, DataType]) -> None:
         self.defined = self.is_plain = True
-        self.table = definition.table
+        self.table, self.takes_any = definition.table, definition.type == "WILDCARD"
         datatype = types.get(definition.type)
         if isinstance(definition, Field):
             self.required, self.repeats = definition.required, definition.repeats

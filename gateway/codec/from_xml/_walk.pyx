@@ -1,15 +1,16 @@
-# cython: language_level=3, boundscheck=True, nonecheck=True
+# cython: language_level=3, boundscheck=True, wraparound=False, nonecheck=True
 """An ordinary segment element as a pipe line, just as `SegmentReader` reads it.
 
 It is ordinary if its parts are named by position and stand in order; for any other the walk gives
 None. A value that is more than plain text is given to the reader.
 
 Separators are written before a value, and taken back if the value turns out to be empty. The walk
-only follows the links of lxml's tree, which the element keeps alive.
+only reads lxml's tree, which the element keeps alive, and its strings, which end in a zero.
 """
 
 cimport cython
 cimport lxml.includes.etreepublic as cetree
+from libc.string cimport strcmp, strlen, strncmp, strpbrk, strrchr
 from lxml.includes cimport tree
 
 from functools import lru_cache
@@ -43,7 +44,7 @@ def segments_under(cetree._Element root not None, known, set groups not None):
     """
     cdef tree.xmlNode* header = element_from(root._c_node.children)
     cdef list found = []
-    if header is NULL or <bytes>(<const char*>header.name) != b"MSH" or not has_own_field(header):
+    if header is NULL or strcmp(name_of(header), b"MSH") or not has_own_field(header):
         return None
     return found if add_segments(root._c_node, root._doc, known, groups, found, 0) else None
 
@@ -73,22 +74,23 @@ cdef bint add_segments(
 @lru_cache(maxsize=16)
 def marks(delimiters):
     field, component, repeat, escape, subcomponent = [each.encode() for each in delimiters[:5]]
-    special = ByteSet(b"\r\n" + field + component + repeat + escape + subcomponent)
-    return field, component, repeat, subcomponent, special
+    ending = b"\r\n" + field + repeat
+    # By depth, what a verbatim value cannot hold.
+    unsafe = [ending, ending + component, ending + component + subcomponent]
+    return field, component, repeat, subcomponent, unsafe[2] + escape, unsafe
 
 
 @cython.final
 cdef class Walk:
     """For one message."""
 
-    cdef bytes field, component, repeat, subcomponent
-    cdef ByteSet special
+    cdef bytes field, component, repeat, subcomponent, special
+    cdef list unsafe
     cdef Output out
     # Of the segment that is being read:
     cdef object reader
     cdef cetree._Element segment
     cdef str name
-    cdef bytes prefix
     cdef list path
     # Its fields up to `skipped` are left out. The last one that was read, the last one that was
     # written, and the repeats since then:
@@ -96,15 +98,15 @@ cdef class Walk:
     cdef Py_ssize_t repeats
 
     def __init__(self, delimiters):
-        self.field, self.component, self.repeat, self.subcomponent, self.special = marks(delimiters)
-        self.out = Output()
+        own = marks(delimiters)
+        self.field, self.component, self.repeat, self.subcomponent, self.special, self.unsafe = own
+        self.out = Output(1024)
 
     def line(self, str name not None, cetree._Element segment not None, reader):
         self.name, self.segment, self.path, self.reader = name, segment, [], reader
-        self.prefix = name.encode() + b"."
         self.skipped = self.position = self.written = 2 if name in HEADERS else 0
         self.out.go_back_to(0)
-        self.out.add_part(self.prefix, 0, len(self.prefix) - 1)
+        self.out.add_string(name_of(segment._c_node))
         try:
             return self.out.as_text() if self.read_fields(segment._c_node, False) else None
         finally:
@@ -112,15 +114,15 @@ cdef class Walk:
 
     cdef bint read_fields(self, tree.xmlNode* parent, bint is_list) except -1:
         cdef tree.xmlNode* node = element_from(parent.children)
-        cdef bytes name
+        cdef const char* ending
         if parent.properties is not NULL or not has_only_elements(parent):
             return False
         while node is not NULL:
-            name = <const char*>node.name
-            if name.endswith(b".LST"):
+            ending = strrchr(name_of(node), c".")
+            if ending is not NULL and strcmp(ending, b".LST") == 0:
                 if is_list or not self.read_fields(node, True):
                     return False
-            elif not self.read_field(node, field_position(name, self.prefix)):
+            elif not self.read_field(node, field_position(node, self.segment._c_node)):
                 return False
             node = element_from(node.next)
         return True
@@ -149,7 +151,7 @@ cdef class Walk:
     cdef bint read_value(self, tree.xmlNode* node, int position) except -1:
         cdef tree.xmlNode* first = element_from(node.children)
         cdef bint is_read
-        if first is NULL and self.read_plain_text(node):
+        if first is NULL and self.read_text(node):
             return True
         self.path.append(position)
         if has_parts(node):
@@ -162,18 +164,21 @@ cdef class Walk:
         self.path.pop()
         return is_read
 
-    cdef bint read_plain_text(self, tree.xmlNode* node) except -1:
-        cdef tree.xmlNode* first = node.children
-        cdef bytes text
-        if first is NULL or node.properties is not NULL:
-            return node.properties is NULL
-        if first.type != tree.XML_TEXT_NODE or first.next is not NULL or first.content is NULL:
+    cdef bint read_text(self, tree.xmlNode* node) except -1:
+        """If it is the same in a pipe line."""
+        cdef const char* text = only_text(node.children)
+        if node.properties is NULL:
+            if node.children is NULL:
+                return True
+            if text is NULL or STARTS_A_BLANK.has[<unsigned char>text[0]]:
+                return False
+            if strpbrk(text, self.special) is not NULL:
+                return False
+        elif text is NULL or not is_verbatim(node):
             return False
-        text = <const char*>first.content
-        may_be_blank = STARTS_A_BLANK.meets(text, 0, min(1, len(text)))
-        if may_be_blank or self.special.meets(text, 0, len(text)):
+        elif strpbrk(text, <bytes>self.unsafe[min(len(self.path), 2)]) is not NULL:
             return False
-        self.out.add(text)
+        self.out.add_string(text)
         return True
 
     cdef bint read_parts(self, tree.xmlNode* node) except -1:
@@ -181,7 +186,7 @@ cdef class Walk:
         cdef Py_ssize_t depth = len(self.path), start, padded
         cdef bytes separator = self.component if depth == 1 else self.subcomponent
         while node is not NULL:
-            position, start = position_in(<const char*>node.name), self.out.size
+            position, start = position_in(node), self.out.size
             if position <= last or (depth > 2 and position > 1):
                 return False
             padded = self.pad(separator, position - written)
@@ -194,41 +199,70 @@ cdef class Walk:
             node, last = element_from(node.next), position
         return True
 
-    cdef Py_ssize_t pad(self, bytes separator, Py_ssize_t count) except -1:
+    cdef inline Py_ssize_t pad(self, bytes separator, Py_ssize_t count) except -1:
         """Gives the size of the output afterwards."""
         for _ in range(count):
             self.out.add(separator)
         return self.out.size
 
 
-cdef int position_in(bytes name) except -1:
-    """The number after the last dot; 0 if there is none, or it is too high."""
-    cdef Py_ssize_t at = len(name) - 1
-    cdef int position = 0, weight = 1
-    while at > 0 and weight <= LAST_POSITION and c"0" <= name[at] <= c"9":
-        position += (name[at] - c"0") * weight
-        at, weight = at - 1, weight * 10
-    return position if at > 0 and name[at] == c"." else 0
+def child_named(cetree._Element parent not None, str name not None):
+    """The first, in any namespace."""
+    cdef bytes wanted = name.encode()
+    cdef tree.xmlNode* node = element_from(parent._c_node.children)
+    while node is not NULL and strcmp(name_of(node), wanted):
+        node = element_from(node.next)
+    return None if node is NULL else cetree.elementFactory(parent._doc, node)
 
 
-cdef int field_position(bytes name, bytes prefix) except -1:
-    """0 unless the name is the prefix and a number."""
-    cdef int position = position_in(name)
-    cdef Py_ssize_t digits = 1 if position < 10 else 2
-    return position if len(name) == len(prefix) + digits and name.startswith(prefix) else 0
+cdef inline const char* name_of(tree.xmlNode* element) noexcept:
+    return <const char*>element.name
 
 
-cdef bint has_own_field(tree.xmlNode* segment) except -1:
+cdef inline const char* only_text(tree.xmlNode* first) noexcept:
+    """That of these children, if they are one text."""
+    if first is NULL or first.type != tree.XML_TEXT_NODE or first.next is not NULL:
+        return NULL
+    return <const char*>first.content
+
+
+cdef bint is_verbatim(tree.xmlNode* node) noexcept:
+    """And has no other attribute."""
+    cdef tree.xmlAttr* mark = node.properties
+    cdef const char* value = only_text(mark.children)
+    if mark.next is not NULL or mark.ns is not NULL or value is NULL:
+        return False
+    return strcmp(<const char*>mark.name, b"Verbatim") == 0 and strcmp(value, b"true") == 0
+
+
+cdef int position_in(tree.xmlNode* element) noexcept:
+    """The number after the last dot in its name; 0 if there is none, or it is too high."""
+    cdef const char* dot = strrchr(name_of(element), c".")
+    if dot is NULL or dot == name_of(element) or not c"1" <= dot[1] <= c"9":
+        return 0
+    if dot[2] == 0:
+        return dot[1] - c"0"
+    return (dot[1] - c"0") * 10 + dot[2] - c"0" if c"0" <= dot[2] <= c"9" and dot[3] == 0 else 0
+
+
+cdef int field_position(tree.xmlNode* field, tree.xmlNode* segment) noexcept:
+    """0 unless its name is the segment's, a dot and a number."""
+    cdef size_t size = strlen(name_of(segment))
+    if strncmp(name_of(field), name_of(segment), size):
+        return 0
+    return position_in(field) if strrchr(name_of(field), c".") == name_of(field) + size else 0
+
+
+cdef bint has_own_field(tree.xmlNode* segment) noexcept:
     cdef tree.xmlNode* first = element_from(segment.children)
-    cdef bytes name = <const char*>segment.name
-    return first is not NULL and field_position(<const char*>first.name, name + b".") > 0
+    return first is not NULL and field_position(first, segment) > 0
 
 
 cdef bint has_parts(tree.xmlNode* node) except -1:
     cdef tree.xmlNode* first = element_from(node.children)
     if first is NULL or node.properties is not NULL:
         return False
-    return position_in(<const char*>first.name) > 0 and has_only_elements(node)
+    return position_in(first) > 0 and has_only_elements(node)
 
 
 cdef bint has_only_elements(tree.xmlNode* parent) except -1:
@@ -244,7 +278,7 @@ cdef bint has_only_elements(tree.xmlNode* parent) except -1:
     return True
 
 
-cdef tree.xmlNode* element_from(tree.xmlNode* node) noexcept:
+cdef inline tree.xmlNode* element_from(tree.xmlNode* node) noexcept:
     while node is not NULL and node.type != tree.XML_ELEMENT_NODE:
         node = node.next
     return node

@@ -17,7 +17,6 @@ from gateway.codec.from_xml.wrappers import (
 )
 from gateway.codec.from_xml.xml_parser import Element, local_name
 from gateway.codec.message import RawMessage
-from gateway.codec.pipe.delimiters import STANDARD
 from gateway.codec.settings import Settings
 
 
@@ -54,7 +53,8 @@ def _one_document(data: bytes, is_unicode: bool, settings: Settings) -> Element 
 
 def _ordinary_message(root: Element, head: bytes, settings: Settings) -> RawXmlMessage | None:
     """If the core can tell that the document is just one."""
-    compiled, name, groups = core.walk("from_xml", STANDARD), local_name(root), set[str]()
+    compiled, name = core.walk("from_xml"), local_name(root)
+    groups: set[str] = set()
     known = settings.definitions.lstgrp.segment_names
     segments = compiled and name != BATCH and compiled.segments_under(root, known, groups)
     if not segments or is_mirth(header := segments[0][1], name):

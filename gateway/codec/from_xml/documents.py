@@ -8,14 +8,14 @@ import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
+from gateway.codec.message import DOCTYPE
+
 _END_OF_FRAME = b"\x1c"
 _MISCELLANY = rb"\s+|<!--.*?-->|<\?(?!xml\s).*?\?>"
 _FILLING = rb"[\x00\x0b\x1a]|\xef\xbb\xbf|\xc2\xa0"
 _GAP = re.compile(rb"(?:\s|%s)*+" % _FILLING)
 _PROLOG = re.compile(
-    rb"(?:<\?xml\s.*?\?>)?(?>%s|<!DOCTYPE[^\[>]*(?:\[.*?\]\s*)?>)*+<([^\s!?/>]+)[\s>]"
-    % _MISCELLANY,
-    re.DOTALL,
+    rb"(?:<\?xml\s.*?\?>)?(?>%s|%s)*+<([^\s!?/>]+)[\s>]" % (_MISCELLANY, DOCTYPE), re.DOTALL
 )
 _EPILOG = re.compile(rb"(?>%s|%s)*+" % (_MISCELLANY, _FILLING), re.DOTALL)
 _NEXT_DOCUMENT = re.compile(rb"<(?:\?xml\s|!DOCTYPE|\w)")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from lxml import etree
 
+from gateway.codec import core
 from gateway.codec.dialects.slots import Kind, Slot
 from gateway.codec.findings import Refusal
 from gateway.codec.from_xml.xml_parser import Element, is_blank, local_name, misplaced_text
@@ -26,9 +27,12 @@ def is_leaf(element: Element) -> bool:
 
 
 def field_of(segment: Element, name: str) -> Element | None:
-    tag = f"{{*}}{name}"
-    field = next(segment.iterchildren(tag), None)
-    return next(segment.iter(tag), None) if field is None else field
+    """Through any list."""
+    compiled = core.walk("from_xml")
+    field: Element | None = compiled.child_named(segment, name) if compiled else None
+    if field is None:
+        field = next(segment.iterchildren(f"{{*}}{name}"), None)
+    return next(segment.iter(f"{{*}}{name}"), None) if field is None else field
 
 
 def first_text(field: Element | None) -> str:
@@ -36,7 +40,7 @@ def first_text(field: Element | None) -> str:
     while field is not None and len(field):
         if is_leaf(field):
             return "".join([field.text or "", *(node.tail or "" for node in field)]).strip()
-        field = min(field.iterchildren("{*}*"), key=local_name)
+        field = field[0] if len(field) == 1 else min(field.iterchildren("{*}*"), key=local_name)
     return "" if field is None else (field.text or "").strip()
 
 

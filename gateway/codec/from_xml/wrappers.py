@@ -51,7 +51,7 @@ class RawXmlMessage(NamedTuple):
 
 
 def prolog_habits(head: bytes) -> tuple[bool, bool]:
-    return bool(AS_HAPI_STARTS.match(head)), b"<!DOCTYPE" in head[:1000]
+    return bool(AS_HAPI_STARTS.match(head)), head.find(b"<!DOCTYPE", 0, 1000) >= 0
 
 
 class Wrappers:

@@ -12,7 +12,7 @@ cut, and the message that holds it is marked, so that it is refused.
 import codecs
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice, pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from gateway.codec.message import BOUNDARY
@@ -26,8 +26,6 @@ _AFTER_LINE_END = (
 _AT_CR = re.compile(rb"\r" + _AFTER_LINE_END)
 _AT_ANY_LINE_END = re.compile(rb"[\r\n]" + _AFTER_LINE_END)
 _ANYWHERE = re.compile(rb"\|\^~(?<=(?:MSH|FHS|BHS)\|\^~)[\\&|]")
-_LIKE_A_START = re.compile(rb"[MFB](?:SH|HS|TS)")
-_SHORT = 2048
 _LOOK_AHEAD = 250
 _BETWEEN_FILES = re.compile(rb"(?:[\x00\x0b\x1a\x1c]|\xef\xbb\xbf)+\Z")
 _SEGMENT = re.compile(rb"[ \t>]*([A-Z][A-Z0-9]{2})\|")
@@ -53,9 +51,6 @@ class Start(NamedTuple):
     is_glued: bool = False
 
 
-_PLAIN_START = Start()
-
-
 class _Cut(NamedTuple):
     position: int
     """Where the next piece starts."""
@@ -64,16 +59,6 @@ class _Cut(NamedTuple):
 
 
 def pieces(chunks: Iterable[bytes], line: int, max_size: int) -> Iterator[Piece]:
-    chunks = iter(chunks)
-    first, *more = islice(chunks, 2)
-    # Most frames are one short message, in which nothing even looks like another header.
-    is_short = not more and len(first) <= min(max_size, _SHORT)
-    if is_short and first.startswith(b"MSH|") and not _LIKE_A_START.search(first, 1):
-        return iter([Piece("MSH", line, first, _PLAIN_START, False)])
-    return _cut(chain([first], more, chunks), line, max_size)
-
-
-def _cut(chunks: Iterable[bytes], line: int, max_size: int) -> Iterator[Piece]:
     buffer = bytearray()
     searched, how, holds_header = 0, Start(), False
     dropped: Piece | None = None

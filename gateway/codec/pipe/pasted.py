@@ -41,14 +41,18 @@ def holds_header(place: str) -> Refusal:
     return Refusal("header-in-line", place, f"{cause}; put it on a line of its own, or escape it")
 
 
+def has_marks(header: bytes) -> bool:
+    return bool(_MAY_BE_A_MARK.search(header, 8) and _ending_marks(header, header[3:4]))
+
+
 def tidied(data: bytes, prefix: bytes, line: int, findings: list[Finding]) -> bytes:
     """With CR for each line end. Any LF that is left is part of a field."""
     separator = data[3:4] or b"|"
     if b"\n" in data:
         data = _with_plain_line_ends(data, separator)
     lines = split(data, b"\r")
-    has_marks = _MAY_BE_A_MARK.search(lines[0], 8) and _MARKS.search(lines[0], 8)
-    if not prefix and not has_marks and all(each[3:4] == separator for each in lines if each):
+    are_segments = {each[3:4] for each in lines if each} == {separator}
+    if are_segments and not prefix and not has_marks(lines[0]):
         return data.rstrip(_END_OF_FILE)
     place = f"line {line}"
     removed: dict[str, None] = {}
@@ -119,13 +123,17 @@ def _unquoted(data: bytes, prefix: bytes, place: str) -> bytes:
     return inside
 
 
-def _without_marks(data: bytes, separator: bytes, place: str, removed: dict[str, None]) -> bytes:
-    """Marks such as <CR> stand for line ends if the segments have them, since ^M may be a value."""
-    ends = [
+def _ending_marks(data: bytes, separator: bytes) -> list[re.Match[bytes]]:
+    return [
         mark
         for mark in _MARKS.finditer(data, 8)
         if data[mark.end() : mark.end() + 1] in b"\r" or _is_segment(data, separator, mark.end())
     ]
+
+
+def _without_marks(data: bytes, separator: bytes, place: str, removed: dict[str, None]) -> bytes:
+    """Marks such as <CR> stand for line ends if the segments have them, since ^M may be a value."""
+    ends = _ending_marks(data, separator)
     lines = [line for line in data.split(b"\r") if line.strip()]
     starts = [_is_segment(line.lstrip(b" \t>"), separator) for line in lines]
     # The last segment may lack its mark.

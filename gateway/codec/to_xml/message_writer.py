@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from operator import attrgetter
 
 from dtdgen import MAIN_DTD, Particle
 from gateway.codec.dialects import V2XML_NAMESPACE, Dialect
@@ -16,6 +17,7 @@ _STRUCTURE_NAME = re.compile("[A-Z][A-Z0-9]{2}_[A-Za-z0-9_]{1,20}")
 _VERSION = re.compile(r"2\.[0-9](?:\.[0-9])?")
 _FLAT = Move(())
 _END = Move(None)
+_COST = attrgetter("cost")
 
 
 def declaration(to: Encoding) -> str:
@@ -45,13 +47,14 @@ def write_xml(
     attributes = namespace(dialect.encoding) if standalone else ""
     writer = SegmentWriter(message, names, dialect)
     out = [b"", f"<{root}{attributes}>".encode() if root else b"", writer.write(tags)]
-    is_regular = grammar is not None and not any(move.cost for move in moves)
-    for index in writer.findings if is_regular else range(len(names)):
+    findings, subset = writer.departures.findings, writer.departures.subset
+    is_regular = grammar is not None and not any(map(_COST, moves))
+    for index in findings if is_regular else range(len(names)):
         if grammar is None:
             _report_flat(message, index, names[index], root)
         elif moves[index].cost:
             _report_move(message, grammar, names, index, moves[index])
-        message.findings += writer.findings.get(index, ())
+        message.findings += findings.get(index, ())
     if grammar and moves[-1].cost:
         _report_move(message, grammar, names, len(names), moves[-1])
     if "ADD" in names:
@@ -61,13 +64,13 @@ def write_xml(
     out += tags[-1], f"</{root}>\n".encode() if root else b"\n"
 
     if standalone and dialect.has_dtd and with_doctype:
-        internal, subset = "", writer.subset
+        internal = ""
         if subset or not is_regular:
             if grammar:
                 subset.add_moves(grammar, names, moves)
             else:
                 subset.add_flat_root(root, names)
-            internal = " [\n{}\n]".format("\n".join(subset.lines(dialect.database)))
+            internal = " [\n{}\n]".format("\n".join(subset.lines()))
         prolog += f'<!DOCTYPE {root} SYSTEM "{MAIN_DTD}"{internal}>\n'
     out[0] = prolog.encode()
     return out

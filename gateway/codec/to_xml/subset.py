@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 
 from dtdgen import Particle, ambiguity, content_model
+from dtdgen.particles import child_names
 from gateway.codec.dialects.grouping import Grammar, Move, Path
 from gateway.codec.dialects.slots import Slot
-from hl7db import Database
 
 # libxml2 needs cubic time to compile a content model: minutes for a waveform's 3,000 components.
 _LONGEST_MODEL = 200
@@ -57,13 +57,13 @@ class Subset:
             wrapper = grammar.particle(path)
             self._declarations.append(_entity(wrapper.name, loosening.model(wrapper, path)))
 
-    def lines(self, database: Database) -> Iterator[str]:
+    def lines(self) -> Iterator[str]:
         yield from self._declarations
         for name, slot in self._changed.items():
             is_long = len(self._added_parts.get(name, ())) > _LONGEST_MODEL
             if not slot.defined:
                 yield f"<!ELEMENT {name} {'ANY' if is_long else self._new_model(slot)}>"
-            elif not _takes_any(slot, database) and (particles := self._particles(slot)):
+            elif not slot.takes_any and (particles := self._particles(slot)):
                 yield _entity(name, "ANY" if is_long else f"({particles})")
         for name in self._with_text:
             if name not in self._changed:
@@ -97,13 +97,6 @@ def _defined_particles(slot: Slot) -> dict[int, str]:
         position: part.name + ".LST" * part.repeats + "?" * (not part.required)
         for position, part in slot.parts.items()
     }
-
-
-def _takes_any(slot: Slot, database: Database) -> bool:
-    """Whether the DTD gives this element the type WILDCARD, whatever OBX-2 made of it here."""
-    owner = slot.name.rpartition(".")[0]
-    parts = database.types[owner].components if slot.depth > 1 else database.segments.get(owner, ())
-    return any(part.position == slot.position and part.type == "WILDCARD" for part in parts)
 
 
 def _entity(name: str, model: str) -> str:
@@ -143,7 +136,7 @@ class _Loosening:
         loosened = self._content(wrapper, path)
         if not path and () in self._strays:
             loosened = loosened._replace(items=(self._stray(()), *loosened.items))
-        return _any_of(_child_names(loosened)) if ambiguity(loosened) else content_model(loosened)
+        return _any_of(child_names(loosened)) if ambiguity(loosened) else content_model(loosened)
 
     def _content(self, parent: Particle, path: Path) -> Particle:
         items: list[Particle] = []
@@ -165,8 +158,3 @@ class _Loosening:
         names = tuple(map(Particle, self._strays[path]))
         stray = names[0] if len(names) == 1 else Particle(items=names, choice=True)
         return stray._replace(optional=True, repeats=path in self._in_runs)
-
-
-def _child_names(parent: Particle) -> Iterator[str]:
-    for item in parent.items:
-        yield from (item.name,) if item.name else _child_names(item)

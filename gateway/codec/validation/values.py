@@ -7,7 +7,7 @@ from gateway.codec.dialects import Dialect
 from gateway.codec.dialects.slots import Kind, Slot
 from gateway.codec.message import HEADERS, Message
 from gateway.codec.pipe.escapes import plain_text
-from gateway.codec.to_xml.segment_writer import WITHDRAWN
+from gateway.codec.to_xml.departures import WITHDRAWN
 from gateway.codec.validation.formats import FORMATS
 from hl7db import versions
 from hl7db.extracts import VERSION, lengths
