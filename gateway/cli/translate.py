@@ -90,7 +90,7 @@ def _first_target(files: list[InputFile], plan: Plan) -> Encoding:
     for file in files:
         with suppress(Refusal):
             if file.path and file.path.is_file():
-                return plan.target(Input(file.chunks()))
+                return plan.target(Input(file.chunks()).is_xml)
     return "lstgrp"
 
 

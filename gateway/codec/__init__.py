@@ -30,8 +30,7 @@ from gateway.codec.pipe.delimiters import STANDARD, UNDECLARED, Delimiters, decl
 from gateway.codec.pipe.envelope import Envelope
 from gateway.codec.pipe.escapes import plain_text
 from gateway.codec.pipe.pipe_text import escaped
-from gateway.codec.pipe.plain import plain_message
-from gateway.codec.reading import Input, as_bytes, read_all, wide_codec
+from gateway.codec.reading import Input, as_bytes, plain_message, read_all, wide_codec
 from gateway.codec.settings import Settings
 from gateway.codec.stamps import new_control_id, time_stamp
 from gateway.codec.validation import validate

@@ -2,14 +2,17 @@
 
 import codecs
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
+from importlib import import_module
 from itertools import chain
+from types import ModuleType
 
 from gateway.codec.findings import Refusal
 from gateway.codec.limits import too_large
 from gateway.codec.message import RawMessage
 from gateway.codec.pipe.cutter import line_ends
+from gateway.codec.pipe.plain import plain_pipe_message
 from gateway.codec.pipe.reader import RawPipeMessage, pipe_messages
 from gateway.codec.settings import Settings
 
@@ -84,20 +87,27 @@ class Input:
         def read_text(text: str) -> Iterator[RawMessage]:
             return Input.of(text).raw_messages(settings, is_nested=True)
 
-        return _xml_reader()(
+        found: Iterator[RawMessage] = _xml_reader().xml_messages(
             self.chunks, self.is_unicode, settings, None if is_nested else read_text
         )
+        return found
 
     def pipe_messages(self, settings: Settings) -> Iterator[RawPipeMessage]:
         return pipe_messages(self.chunks, self.first_line, self.is_unicode, settings)
 
 
-@cache
-def _xml_reader() -> Callable[..., Iterator[RawMessage]]:
-    """Only XML input needs lxml, which is slow to import."""
-    from gateway.codec.from_xml.document_reader import xml_messages
+def plain_message(data: bytes, settings: Settings) -> RawMessage | None:
+    """The short way for the commonest input, which is one message and nothing else."""
+    if not data.startswith(b"<?xml"):
+        return plain_pipe_message(data, settings)
+    found: RawMessage | None = _xml_reader().plain_xml_message(data, settings)
+    return found
 
-    return xml_messages
+
+@cache
+def _xml_reader() -> ModuleType:
+    """Only XML input needs lxml, which is slow to import."""
+    return import_module("gateway.codec.from_xml.document_reader")
 
 
 def as_bytes(data: bytes | str) -> bytes:

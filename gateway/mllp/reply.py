@@ -69,9 +69,9 @@ def words_of(data: bytes) -> str:
 
 
 def _first_message(data: bytes) -> Message | None:
-    if plain := plain_message(data, _SETTINGS):
-        return plain.read()
     try:
+        if plain := plain_message(data, _SETTINGS):
+            return plain.read()
         found = Input.of(data).raw_messages(_SETTINGS)
         return next(raw for raw in found if raw.name == "MSH").read()
     except (Refusal, StopIteration):

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from gateway.codec import Encoding, Input, Settings
+from gateway.codec import Encoding, Settings
 from gateway.payloads import Checks
 
 if TYPE_CHECKING:
@@ -26,8 +26,11 @@ class Plan(NamedTuple):
     wrapping: "Wrapping | None" = None
     """It turns a bare HML document into messages."""
 
-    def target(self, content: Input) -> Encoding:
-        return self.to or ("pipe" if content.is_xml else "lstgrp")
+    def target(self, is_xml: bool) -> Encoding:
+        return self.to or ("pipe" if is_xml else "lstgrp")
+
+    def aimed(self, is_xml: bool) -> "Plan":
+        return self if self.to else self._replace(to=self.target(is_xml))
 
     @property
     def takes_bare_documents(self) -> bool:

@@ -34,8 +34,12 @@ def run(
     Raises Refusal if the input itself breaks off. With a `mapper`, a long input is worked on in
     blocks: a result then lacks its `message`, and may have the data of several.
     """
-    if isinstance(data, bytes) and (plain := plain_message(data, plan.settings)):
-        yield steps.process(plain, plan if plan.to else plan._replace(to="lstgrp"), None)
+    if (
+        isinstance(data, bytes)
+        and not plan.validates
+        and (raw := plain_message(data, plan.settings))
+    ):
+        yield steps.process(raw, plan.aimed(is_xml=data.startswith(b"<")), None)
         return
     chunks = data if isinstance(data, Iterator) else iter([as_bytes(data)])
     head, chunks = unpacked(chunks, plan.settings.max_size)
@@ -43,7 +47,7 @@ def run(
         yield from _bare_document(kind, chunks, plan)
         return
     content = Input(chunks)
-    plan = plan if plan.to else plan._replace(to=plan.target(content))
+    plan = plan.aimed(content.is_xml)
     is_localised = False
     if plan.validates and content.is_xml:
         findings, is_localised = codec.check_doctype(content, plan.settings)

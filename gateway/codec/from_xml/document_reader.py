@@ -1,5 +1,6 @@
 """The messages in XML input: each document in turn, by the shortest way that is right for it."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
@@ -16,8 +17,22 @@ from gateway.codec.from_xml.wrappers import (
     prolog_habits,
 )
 from gateway.codec.from_xml.xml_parser import Element, local_name
-from gateway.codec.message import RawMessage
+from gateway.codec.message import DOCTYPE, RawMessage
 from gateway.codec.settings import Settings
+
+_PLAIN_START = re.compile(
+    rb'<\?xml version="1.0"(?: encoding="UTF-8")?\?>\s*(?:%s\s*)?<[A-Z]{3}[_ >]' % DOCTYPE
+)
+
+
+def plain_xml_message(data: bytes, settings: Settings) -> RawMessage | None:
+    """If it starts as ours and HAPI's do, its root and its encoding need not be looked into."""
+    if len(data) > settings.max_size or not _PLAIN_START.match(data) or not core.walk("from_xml"):
+        return None
+    try:
+        return _ordinary_message(xml_parser.parse(data), data, settings)
+    except Refusal:
+        return None
 
 
 def xml_messages(

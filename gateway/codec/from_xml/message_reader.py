@@ -83,12 +83,12 @@ def _delimiters(header: Element, name: str, findings: list[Finding]) -> Delimite
     one, two = field_of(header, f"{name}.1"), field_of(header, f"{name}.2")
     field = "" if one is None else exact_text(one).strip()
     declared = "" if two is None else exact_text(two) + two.get(TRIMMED, "")
+    if (field, declared) == _USUAL:
+        return STANDARD
     if not can_delimit(field) or not field.isascii():
         cause = "is not a field separator; | is used"
         findings.append(Finding("warning", "bad-delimiters", f"{name}[1]-1", cause))
         field = STANDARD.field
-    if (field, declared) == _USUAL:
-        return STANDARD
     if two is not None and is_verbatim(two) and not set(declared) & {field, "\r", "\n"}:
         return declared_by(field, declared)
     delimiters = declared_by(field, declared.strip())

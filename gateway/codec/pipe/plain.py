@@ -1,4 +1,4 @@
-"""The commonest input by far: one short message that needs no cutting, tidying or guessing.
+"""One pipe message that needs no cutting, tidying or guessing.
 
 It is read just as `reader` would read it, in a third of the time.
 """
@@ -6,15 +6,17 @@ It is read just as `reader` would read it, in a third of the time.
 import re
 from typing import NamedTuple
 
+from gateway.codec.limits import MEGABYTE
 from gateway.codec.message import Message
 from gateway.codec.pipe import charsets, pasted
 from gateway.codec.pipe.delimiters import STANDARD, Delimiters
+from gateway.codec.pipe.splitting import split
 from gateway.codec.settings import Settings
 
 _START = "MSH|^~\\&|"
-# An attachment is passed over more quickly the long way.
-_LONGEST = 16 * 1024
-_ODD_LINE = re.compile(r"\r(?!(?!MSH|[BF][HT]S)[A-Z][A-Z0-9]{2}\||\r|\Z)")
+# Beyond this it is likely to be a batch, and the short way would gain little.
+_LONGEST = MEGABYTE
+_LINE_START = re.compile(r"(?!MSH|[BF][HT]S)[A-Z][A-Z0-9]{2}\||")
 
 
 class PlainMessage(NamedTuple):
@@ -26,7 +28,7 @@ class PlainMessage(NamedTuple):
         return self.message
 
 
-def plain_message(data: bytes, settings: Settings) -> PlainMessage | None:
+def plain_pipe_message(data: bytes, settings: Settings) -> PlainMessage | None:
     if len(data) > _LONGEST or len(data) > settings.max_size or not data.startswith(b"MSH|"):
         return None
     try:
@@ -38,8 +40,11 @@ def plain_message(data: bytes, settings: Settings) -> PlainMessage | None:
     has_controls = "\n" in text or "\x0b" in text or "\x1c" in text or "\x1a" in text
     if has_controls or "\x1b" in text or not text.startswith(_START):
         return None
-    lines = text.split("\r")
-    if _ODD_LINE.search(text) or text.find("|^~", 4) > 0 or pasted.has_marks(lines[0].encode()):
+    lines = split(text, "\r")
+    if not all(map(_LINE_START.fullmatch, {line[:4] for line in lines[1:]})):
+        return None
+    holds_header = text.find("|^~", 4, text.rfind("~") + 1) > 0
+    if holds_header or pasted.has_marks(lines[0].encode()):
         return None
     message = Message(lines, STANDARD, "pipe")
     charsets.settle(message, settings.codec)
