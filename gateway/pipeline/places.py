@@ -12,8 +12,8 @@ _PLACE = re.compile(
     rf"([A-Z][A-Z0-9]{{2}})(?:\[{_NUMBER}\])?-{_NUMBER}(?:\[{_NUMBER}\])?"
     rf"(?:\.{_NUMBER}(?:\.{_NUMBER})?)?"
 )
-Change = Callable[[str, str], str | None]
-"""Takes a value's text and its location. Gives the new text, or None to leave it."""
+Change = Callable[[str], str | None]
+"""From a value's text to the new one, or None to leave it. A Refusal need not say where."""
 
 
 class Place(NamedTuple):
@@ -45,7 +45,7 @@ class Place(NamedTuple):
         """Any components that are left are joined by ^ and &."""
         found: list[str] = []
         for line in self.lines(message) if lines is None else lines:
-            self.changed(message, line, lambda text, _: found.append(text))
+            self.changed(message, line, found.append)
         return found
 
     def changed(self, message: Message, line: int, change: Change) -> str:
@@ -59,27 +59,30 @@ class Place(NamedTuple):
             (delimiters.subcomponent, self.subcomponent),
         ]
 
-        def within(value: str, path: list[tuple[str, int]], location: str) -> str:
+        def within(value: str, path: list[tuple[str, int]]) -> str:
             (separator, position), *rest = [*path, ("", 0)]
             if not position:
-                new = change(_text(value, message), location)
+                new = change(_text(value, message))
                 return value if new is None else escaped(new, delimiters)
             parts = value.split(separator)
             old = "".join(parts[position - 1 : position])
-            if (new := within(old, rest, location)) == old:
+            if (new := within(old, rest)) == old:
                 return value
             if separator == UNDECLARED and position > 1:
-                raise Refusal("unwritable", location, "MSH-2 declares no separator for this part")
+                raise Refusal("unwritable", "", "MSH-2 declares no separator for this part")
             parts += [""] * (position - len(parts))
             return separator.join([*parts[: position - 1], new, *parts[position:]])
 
         value = delimiters.repeat.join(repeats)
         for repeat in [self.repeat] if self.repeat else range(1, len(repeats) + 1):
-            location = message.field_place(line, self.field, repeat)
-            if repeat <= len(repeats):
-                repeats[repeat - 1] = within(repeats[repeat - 1], below, location)
-            else:
-                repeats = [within(value, [(delimiters.repeat, repeat), *below], location)]
+            try:
+                if repeat <= len(repeats):
+                    repeats[repeat - 1] = within(repeats[repeat - 1], below)
+                else:
+                    repeats = [within(value, [(delimiters.repeat, repeat), *below])]
+            except Refusal as refusal:
+                _, code, _, cause = refusal.finding
+                raise Refusal(code, message.field_place(line, self.field, repeat), cause) from None
         if (new_value := delimiters.repeat.join(repeats)) == value:
             return message.lines[line]
         fields += [""] * (at + 1 - len(fields))
@@ -100,6 +103,8 @@ def in_standard_delimiters(field: str, message: Message) -> str:
 
 
 def _text(value: str, message: Message) -> str:
+    if value.isalnum():
+        return value
     delimiters = message.delimiters
     parts = value.rstrip(delimiters.below(1)).split(delimiters.component)
     return "^".join(

@@ -36,13 +36,13 @@ class Rules(NamedTuple):
             charsets.settle(message, default_codec)
         return message
 
-    def _mapped(self, codes: Mapping[str, str], text: str, location: str) -> str | None:
+    def _mapped(self, codes: Mapping[str, str], text: str) -> str | None:
         if self.refuses_unmapped and text not in ("", '""') and text not in codes:
-            raise Refusal("unmapped-code", location, "the route's table of codes lacks this value")
+            raise Refusal("unmapped-code", "", "the route's table of codes lacks this value")
         return codes.get(text)
 
 
-def _set(new: str, old: str, location: str) -> str:
+def _set(new: str, old: str) -> str:
     return new
 
 

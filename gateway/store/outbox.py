@@ -13,7 +13,7 @@ _FACTS = (
     " control_id, wants_reply, tries, rejections, timeouts"
 )
 _IS_FREE = "state <> 'held' AND NOT EXISTS (SELECT 1 FROM arriving WHERE batch = head.batch)"
-_LONGEST_FOLLOWER = 128 * 1024
+_LONGEST_FOLLOWER = 64 * 1024
 
 
 class Identity(NamedTuple):

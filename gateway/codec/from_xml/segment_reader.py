@@ -94,8 +94,10 @@ class SegmentReader:
             self.findings += check_attributes(element)
 
     def _value(self, element: Element, slot: Slot) -> str:
-        if not len(element) and not element.keys() and self._is_plain(text := element.text or ""):
-            return text
+        if not len(element) and not element.keys():
+            text = element.text or ""
+            if text.isalnum() or self._is_plain(text):
+                return text
         self._check(element)
         if is_leaf(element):
             return leaf_value(element, slot, self._delimiters)

@@ -28,8 +28,8 @@ from gateway.store.outbox import Attempt, Head, Identity, Round
 from gateway.store.schema import State
 
 POLL_SECONDS = 0.5
-_SECONDS_A_ROUND = 0.1
-_MESSAGES_A_ROUND = 64
+_SECONDS_A_ROUND = 0.2
+_MESSAGES_A_ROUND = 200
 
 
 def backoff(config: RouteConfig, tries: int) -> float:
@@ -128,7 +128,7 @@ class Delivery:
         # What a slow receiver will not get to is not worth reading. And only a transaction that
         # writes may take several, since it waits for anyone who is changing the queue.
         has_journal = attempts and self._journal.watch()
-        most = min(4 * len(attempts), _MESSAGES_A_ROUND) if has_journal else 1
+        most = min(32 * len(attempts), _MESSAGES_A_ROUND) if has_journal else 1
         work = partial(
             outbox.next_round, route=self._route.name, attempts=attempts, now=now, most=most
         )

@@ -14,6 +14,7 @@ _SEARCHED = {
     **{name: {2: "number", 3: "number"} for name in ("ORC", "OBR", "SAC")},
     "SPM": {2: "number"},
 }
+_LAST_SEARCHED = max(map(max, _SEARCHED.values()))
 
 
 def labelled(message: Message, is_stored: bool) -> Entry:
@@ -33,13 +34,17 @@ def labelled(message: Message, is_stored: bool) -> Entry:
 
 def _search_terms(message: Message) -> dict[str, list[str]]:
     """The first part of each value that a message can be found by."""
-    _, component, repeat, _, subcomponent, *_ = message.delimiters
+    field, component, repeat, _, subcomponent, *_ = message.delimiters
     found = defaultdict(list)
-    for index in (index for index, line in enumerate(message.lines) if line[:3] in _SEARCHED):
-        fields = message.fields(index)
+    for line in message.lines:
+        if line[:3] not in _SEARCHED:
+            continue
+        fields = line.split(field, _LAST_SEARCHED + 1)
         for position, kind in _SEARCHED.get(fields[0], {}).items():
-            for value in "".join(fields[position : position + 1]).split(repeat):
-                for part in value.split(component)[: 2 if fields[0] == "SPM" else 1]:
+            if position >= len(fields) or not fields[position]:
+                continue
+            for value in fields[position].split(repeat):
+                for part in value.split(component, 2)[: 2 if fields[0] == "SPM" else 1]:
                     if text := part.partition(subcomponent)[0].strip(' "'):
                         found[kind].append(plain_text(text, message))
     return found
