@@ -175,6 +175,12 @@ class Config(Struct, frozen=True):
                 own = by_name[name]
             raise ValueError("the routes are each other's sources")
 
+    def sharers_of(self, route: RouteConfig) -> list[RouteConfig]:
+        """All that its source feeds, with the source's own route first. Raises ConfigError."""
+        head = self.head_of(route)
+        others = (each for each in self.routes if each is not head)
+        return [head, *(each for each in others if self.head_of(each) is head)]
+
     @property
     def queues(self) -> list[str]:
         return [route.name for route in self.routes if route.mode == "forward"]

@@ -10,6 +10,8 @@ import sys
 import threading
 import time
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Literal
 
@@ -20,6 +22,7 @@ Level = Literal["info", "warning", "error"]
 _MOST_WAITING = 4 << 20
 _waiting = bytearray()
 _dropped = 0
+_is_gathering = False
 _lock = threading.Lock()
 
 
@@ -30,7 +33,20 @@ def log(level: Level, event: str, **fields: object) -> None:
             _waiting.extend(_line(level, event, **fields))
         else:
             _dropped += 1
-    flush_log()
+    if not _is_gathering:
+        flush_log()
+
+
+@contextmanager
+def logging_together() -> Iterator[None]:
+    """For a short run of lines, which then share one write."""
+    global _is_gathering
+    _is_gathering = True
+    try:
+        yield
+    finally:
+        _is_gathering = False
+        flush_log()
 
 
 def flush_log(patience: float = 0) -> None:

@@ -15,6 +15,7 @@ from twisted.internet.protocol import Factory, connectionDone
 from twisted.protocols.basic import Int32StringReceiver
 from twisted.python.failure import Failure
 
+from gateway.server.log import logging_together
 from gateway.server.network.writing import write_now
 from gateway.server.processes import committer
 from gateway.server.processes.child import Child
@@ -145,8 +146,9 @@ class StoreProcess:
         answered = [self._sent.popleft() for _ in answers]
         # First, so that the next commit runs while these are acknowledged.
         self._send_gathered()
-        for jobs, answer in zip(answered, answers, strict=True):
-            self._settle(jobs, answer)
+        with logging_together():
+            for jobs, answer in zip(answered, answers, strict=True):
+                self._settle(jobs, answer)
 
     def _lost(self) -> None:
         unanswered, self._sent, self._link = self._sent, deque(), None

@@ -114,9 +114,9 @@ def _wrapping(config: Config, own: WrapConfig, blame: Blame) -> "Wrapping":
 
 def sharers_of(config: Config) -> dict[str, list[tuple[RouteConfig, Handling]]]:
     """For each forwarding route, all that share its source, with the source's own first."""
-    groups: dict[str, list[tuple[RouteConfig, Handling]]] = {}
     forwarding = [each for each in config.routes if each.mode == "forward"]
-    for route in sorted(forwarding, key=lambda each: config.head_of(each) is not each):
-        groups[route.name] = groups.setdefault(config.head_of(route).name, [])
-        groups[route.name].append((route, handling_of(config, route)))
-    return groups
+    handlings = {each.name: handling_of(config, each) for each in forwarding}
+    return {
+        route.name: [(each, handlings[each.name]) for each in config.sharers_of(route)]
+        for route in forwarding
+    }

@@ -42,7 +42,7 @@ class Route:
         """None if it shares another route's."""
         self.destination = destination_for(reactor, own, config.folder, blame)
         self.sharers = [self]
-        """All that its source feeds, itself first."""
+        """As `Config.sharers_of` gives them."""
 
     def warnings(self) -> list[str]:
         return [
@@ -68,8 +68,8 @@ def routes(reactor: Any, config: Config) -> dict[str, Route]:
                     key = "source" if own.source else "listen"
                     raise ValueError(f"{key}: route {other!r} has {route.source.name} too")
     for route in found.values():
-        first = found[config.head_of(route.config).name]
-        first.sharers += [route] * (route is not first)
+        route.sharers = [found[each.name] for each in config.sharers_of(route.config)]
+        first = route.sharers[0]
         with config.checking(f"route {route.name!r}"):
             if route.destination and sources.get(route.destination.place) == first.name:
                 raise ValueError("destination: the route would send to itself")

@@ -39,13 +39,10 @@ class Desk:
         return self.routes[route].handling.plan if route in self.routes else Plan(Settings())
 
     def sharers(self) -> Sharers:
-        heads = (
-            each for each in self.routes.values() if each.source and each.config.mode == "forward"
-        )
         return {
-            route.name: [(each.config, each.handling) for each in head.sharers]
-            for head in heads
-            for route in head.sharers
+            name: [(each.config, each.handling) for each in route.sharers]
+            for name, route in self.routes.items()
+            if route.config.mode == "forward"
         }
 
 
