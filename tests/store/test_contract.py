@@ -178,3 +178,28 @@ def test_a_newer_format_is_refused(store_url, monkeypatch):
     database = database_at(store_url, Path())
     with pytest.raises(StoreError, match="upgrade the gateway"), database.transaction(Access.READ):
         pass
+
+
+def test_an_attempt_that_is_recorded_twice_counts_once(store):
+    [own] = run(store, queue.store, [arrival("A")])
+    attempt = outbox.Attempt(
+        run(store, outbox.head, "lab", 0).message, 1.5, "delivered", "delivered"
+    )
+    run(store, outbox.record, "lab", [attempt])
+    run(store, operations.retry, "me", own.id)
+    run(store, outbox.record, "lab", [attempt])
+    detail = run(store, operations.detail, own.id)
+    assert (detail.summary.state, len(detail.attempts)) == ("queued", 1)
+
+
+@pytest.mark.parametrize("obstacle", ["held", "due later", "large"])
+def test_a_round_takes_nothing_past_a_message_that_must_go_alone_or_wait(store, obstacle):
+    arrivals = [arrival(name) for name in "ABCD"]
+    if obstacle == "large":
+        large = arrivals[2].entries[0]._replace(translation=bytes(100_000))
+        arrivals[2] = arrivals[2]._replace(entries=[large])
+    third = outbox.Identity(run(store, queue.store, arrivals)[2].id, arrivals[2].at)
+    state, due_at = {"held": ("held", 0), "due later": ("queued", 200)}.get(obstacle, ("queued", 0))
+    run(store, outbox.record, "lab", [outbox.Attempt(third, 1, state, "failed", due_at=due_at)])
+    heads = run(store, outbox.next_round, "lab", [], 100, 10).heads
+    assert [(each.control_id, each.translation) for each in heads] == [("A", b"A"), ("B", b"B")]
