@@ -15,15 +15,13 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cache
 
-from hl7db.extracts import BUNDLED
+from hl7db.bundled import rows_for
 
 
 @cache
 def allowances(version: str) -> Mapping[str, Sequence[str]]:
     """By the name of a field, component or structure, such as PID.5."""
     found = defaultdict(list)
-    for line in (BUNDLED / "allowances.txt").read_text("ascii").splitlines()[1:]:
-        versions, subject, allowed, _ = line.split("\t")
-        if version in versions.split():
-            found[subject].append(allowed)
+    for subject, allowed, _ in rows_for(version, "allowances.txt"):
+        found[subject].append(allowed)
     return dict(found)

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TypeVar
 
 from hl7db import syntax
+from hl7db.bundled import BUNDLED, events
 from hl7db.model import Component, Database, DataType, ExtractError, Field
 from hl7db.rows import Row, read_rows
 from hl7db.tables import read_table, skip, warn
 
-BUNDLED = Path(__file__).parent / "data"
 VERSION = "2.3.1"
 MAX_POSITION = 9999
 COLUMNS = {
@@ -91,25 +91,6 @@ def table_values(folder: Path) -> dict[int, list[str]]:
             raise ExtractError(f"{path}, line {line}: expected a table's number and a value")
         values[int(number[1])].append(cells[1])
     return dict(values)
-
-
-@cache
-def events(version: str) -> Mapping[str, str]:
-    lines = (BUNDLED / "events.txt").read_text("ascii").splitlines()
-    return dict(line.split("\t")[1:] for line in lines if line.startswith(f"{version}\t"))
-
-
-@cache
-def segment_names() -> frozenset[str]:
-    """Those of every version."""
-    return frozenset((BUNDLED / "segments.txt").read_text("ascii").split()[1:])
-
-
-@cache
-def lengths() -> Mapping[str, int]:
-    """The longest value that 2.3.1 allows, by field name (PID.8), where it is known."""
-    lines = (BUNDLED / "lengths.txt").read_text("ascii").splitlines()[1:]
-    return {field: int(length) for field, length in map(str.split, lines)}
 
 
 @cache

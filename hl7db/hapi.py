@@ -11,7 +11,7 @@ from functools import cache
 from itertools import groupby
 
 from hl7db import versions
-from hl7db.extracts import BUNDLED
+from hl7db.bundled import rows_for
 from hl7db.model import Component, Database, DataType, Field
 from hl7db.syntax import Bracket, Run
 
@@ -31,7 +31,7 @@ def database(version: str) -> Database:
     structures, segments = dict(standard.structures), dict(standard.segments)
     types, events = dict(standard.types), {}
     tables = {"structure": structures, "segment": segments, "type": types}
-    for kind, name, text in _differences(version):
+    for kind, name, text in rows_for(version, "hapi.txt"):
         if kind == "event":
             events[name] = text
         elif text == ABSENT:
@@ -83,13 +83,6 @@ def parse_structure(structure: str, text: str) -> Run:
         return tuple(result), mark
 
     return Run(Bracket.SEQUENCE, items(iter(_TOKEN.findall(text)))[0])
-
-
-def _differences(version: str) -> Iterator[Sequence[str]]:
-    for line in (BUNDLED / "hapi.txt").read_text("ascii").splitlines()[1:]:
-        own, *row = line.split("\t")
-        if version in own.split():
-            yield row
 
 
 def _fields(types: Sequence[str], standard: Sequence[Field]) -> Iterator[Field]:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
-from hl7db.extracts import VERSION, events
+from hl7db.bundled import events
+from hl7db.extracts import VERSION
 from hl7db.model import Component, Database, DataType, Field
 from hl7db.syntax import ANY_SEGMENT, Bracket, Run
 

@@ -9,7 +9,7 @@ from itertools import chain
 from types import ModuleType
 
 from gateway.codec.findings import Refusal
-from gateway.codec.limits import too_large
+from gateway.codec.limits import MEGABYTE, too_large
 from gateway.codec.message import RawMessage
 from gateway.codec.pipe.cutter import line_ends
 from gateway.codec.pipe.plain import plain_pipe_message
@@ -98,6 +98,9 @@ class Input:
 
 def plain_message(data: bytes, settings: Settings) -> RawMessage | None:
     """The short way for the commonest input, which is one message and nothing else."""
+    # With more, it would gain little, and trying in vain would cost much.
+    if len(data) > MEGABYTE or len(data) > settings.max_size:
+        return None
     if not data.startswith(b"<?xml"):
         return plain_pipe_message(data, settings)
     found: RawMessage | None = _xml_reader().plain_xml_message(data, settings)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from gateway.codec import HEADERS, STANDARD, UNDECLARED, Message, Refusal, escaped, plain_text
-from hl7db.extracts import segment_names
+from hl7db.bundled import segment_names
 
 _NUMBER = "([1-9][0-9]{0,3})"
 _PLACE = re.compile(

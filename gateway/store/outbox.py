@@ -5,7 +5,7 @@ from itertools import takewhile
 from typing import Any, Literal, NamedTuple
 
 from gateway.store.database import Database
-from gateway.store.queue import cause_of, label
+from gateway.store.labels import cause_of, label
 from gateway.store.schema import FIRST_WAITING, IN_TURN, STILL_WAITING, State
 
 _FACTS = (

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,12 +9,11 @@ from typing import NamedTuple
 from gateway.codec import Finding
 from gateway.store import orders, parts
 from gateway.store.database import Database, StoreError, insert, marks, portions
+from gateway.store.labels import cause_of, label, name_term, number_term
 from gateway.store.orders import OrderChange
 from gateway.store.schema import FIRST_WAITING, State
 
-_LONGEST_LABEL = 200
 _MOST_PATIENTS = 100
-_IDENTIFIER = re.compile(r"\b\w*\d[\w.-]*")
 _UNSETTLED = ("queued", "waiting")
 # Only an unconfirmed delivery has a reason.
 _HAS_NOT_ARRIVED = (
@@ -84,25 +82,6 @@ class Arrival(NamedTuple):
 class Stored(NamedTuple):
     id: int
     is_resend: bool
-
-
-def label(text: str) -> str:
-    """Users' text as every database can hold and index it."""
-    return text[:_LONGEST_LABEL].replace("\0", "\ufffd")
-
-
-def cause_of(reason: str, said: str) -> str:
-    """What messages have in common whose reasons differ only in an id or a position."""
-    return label(": ".join(filter(None, (reason, _IDENTIFIER.sub("#", said))))).strip()
-
-
-# Numbers and names share the index of patient ids, with a mark that no id starts with.
-def number_term(text: str) -> str:
-    return text and label(f"\r#{text}")
-
-
-def name_term(text: str) -> str:
-    return text and label(f"\r@{text.casefold()}")
 
 
 def add_routes(database: Database, names: Iterable[str]) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from gateway.store import orders, parts, queue
 from gateway.store.database import Database
+from gateway.store.labels import label
 from gateway.store.orders import Order, OrderBook
 from gateway.store.outbox import Identity
 
@@ -46,7 +47,7 @@ def settle(
         " WHERE id = ? AND received_at = ? AND state || '' = 'waiting' RETURNING 1",
         (
             *(entry.state, None if entry.state == "queued" else at, entry.message_type),
-            *(queue.label(entry.control_id), entry.suffix, int(entry.wants_reply), entry.reason),
+            *(label(entry.control_id), entry.suffix, int(entry.wants_reply), entry.reason),
             *(entry.cause, entry.patient, *match.message),
         ),
     ):

@@ -3,8 +3,8 @@ import pytest
 
 import hl7db
 from hl7db import Field, syntax, versions
+from hl7db.bundled import BUNDLED
 from hl7db.derive.tables import derive
-from hl7db.extracts import BUNDLED
 from tests.support import CORPUS, ROOT
 
 DATABASE = hl7db.load()

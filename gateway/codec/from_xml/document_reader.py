@@ -27,7 +27,7 @@ _PLAIN_START = re.compile(
 
 def plain_xml_message(data: bytes, settings: Settings) -> RawMessage | None:
     """If it starts as ours and HAPI's do, its root and its encoding need not be looked into."""
-    if len(data) > settings.max_size or not _PLAIN_START.match(data) or not core.walk("from_xml"):
+    if not _PLAIN_START.match(data) or not core.walk("from_xml"):
         return None
     try:
         return _ordinary_message(xml_parser.parse(data), data, settings)

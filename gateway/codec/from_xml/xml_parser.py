@@ -72,14 +72,16 @@ def forced_encoding(head: bytes, is_unicode: bool) -> str | None:
 
 
 def parse_document(data: bytes, is_unicode: bool = False) -> Element:
-    """As it was meant, though it be Windows' Japanese or indented by a word processor."""
+    return parse(*as_meant(data, is_unicode))
+
+
+def as_meant(data: bytes, is_unicode: bool) -> tuple[bytes, str | None]:
+    """What to parse, though it be Windows' Japanese or indented by a word processor."""
     if not is_unicode and (codec := east_asian_codec(data)):
         data, is_unicode = b"".join(as_utf8([data], codec)), True
-    return parse(with_plain_indentation(data), forced_encoding(data, is_unicode))
-
-
-def with_plain_indentation(data: bytes) -> bytes:
-    return _HARD_INDENTATION.sub(b">\\1 <", data) if b"\xc2\xa0" in data else data
+    if b"\xc2\xa0" in data:
+        data = _HARD_INDENTATION.sub(b">\\1 <", data)
+    return data, forced_encoding(data, is_unicode)
 
 
 def east_asian_codec(head: bytes) -> str | None:

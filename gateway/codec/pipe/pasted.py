@@ -8,7 +8,7 @@ import re
 from gateway.codec.findings import Finding, Refusal
 from gateway.codec.message import BOUNDARY
 from gateway.codec.pipe.splitting import split
-from hl7db.extracts import segment_names
+from hl7db.bundled import segment_names
 
 _MARK = (
     rb"(?i:<(?:CR|LF|CRLF|0D|0x0D|br ?/?)>|\[(?:CR|LF)\]|\{(?:CR|LF)\}|\\x0[da]\\?|\\u000[da]"

@@ -6,7 +6,6 @@ It is read just as `reader` would read it, in a third of the time.
 import re
 from typing import NamedTuple
 
-from gateway.codec.limits import MEGABYTE
 from gateway.codec.message import Message
 from gateway.codec.pipe import charsets, pasted
 from gateway.codec.pipe.delimiters import STANDARD, Delimiters
@@ -14,8 +13,6 @@ from gateway.codec.pipe.splitting import split
 from gateway.codec.settings import Settings
 
 _START = "MSH|^~\\&|"
-# Beyond this it is likely to be a batch, and the short way would gain little.
-_LONGEST = MEGABYTE
 _LINE_START = re.compile(r"(?!MSH|[BF][HT]S)[A-Z][A-Z0-9]{2}\||")
 
 
@@ -29,7 +26,7 @@ class PlainMessage(NamedTuple):
 
 
 def plain_pipe_message(data: bytes, settings: Settings) -> PlainMessage | None:
-    if len(data) > _LONGEST or len(data) > settings.max_size or not data.startswith(b"MSH|"):
+    if not data.startswith(b"MSH|"):
         return None
     try:
         text = data.decode()

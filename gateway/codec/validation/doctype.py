@@ -38,11 +38,7 @@ def check_doctype(content: Input, settings: Settings) -> tuple[list[Finding], bo
     findings: list[Finding] = []
     is_localised = True
     for pieces in documents([data]):
-        document, is_unicode = b"".join(pieces), content.is_unicode
-        if not is_unicode and (codec := xml_parser.east_asian_codec(document)):
-            document, is_unicode = b"".join(xml_parser.as_utf8([document], codec)), True
-        document = xml_parser.with_plain_indentation(document)
-        encoding = xml_parser.forced_encoding(document, is_unicode)
+        document, encoding = xml_parser.as_meant(b"".join(pieces), content.is_unicode)
         # This refuses runaway and external entities before any DTD is loaded.
         root = xml_parser.parse(document, encoding)
         info = root.getroottree().docinfo

@@ -10,7 +10,8 @@ from gateway.codec.pipe.escapes import plain_text
 from gateway.codec.to_xml.departures import WITHDRAWN
 from gateway.codec.validation.formats import FORMATS
 from hl7db import versions
-from hl7db.extracts import VERSION, lengths
+from hl7db.bundled import lengths
+from hl7db.extracts import VERSION
 
 # Tables that the standard leaves open, or that other checks cover: identifier types, character
 # sets, MIME subtypes, structures, ranks, segment groups, coding systems and countries.
@@ -34,9 +35,9 @@ def _tables(version: str) -> Mapping[int, tuple[str, ...]]:
     }
 
 
-def check_values(message: Message, dialect: Dialect, site_s: _Tables) -> None:
-    """`site_s` are the values that a site adds to HL7's tables."""
-    checker = _Checker(message, dialect, site_s)
+def check_values(message: Message, dialect: Dialect, site_values: _Tables) -> None:
+    """`site_values` are those that a site adds to HL7's tables."""
+    checker = _Checker(message, dialect, site_values)
     for index in range(len(message.lines)):
         name = message.segment_name(index)
         if name in dialect.segment_names:
@@ -44,8 +45,8 @@ def check_values(message: Message, dialect: Dialect, site_s: _Tables) -> None:
 
 
 class _Checker:
-    def __init__(self, message: Message, dialect: Dialect, site_s: _Tables) -> None:
-        self._message, self._dialect, self._site_s = message, dialect, site_s
+    def __init__(self, message: Message, dialect: Dialect, site_values: _Tables) -> None:
+        self._message, self._dialect, self._site_values = message, dialect, site_values
         self._delimiters = message.delimiters
         self._tables = _tables(dialect.database.version)
         self._lengths = lengths() if dialect.database.version == VERSION else {}
@@ -122,7 +123,7 @@ class _Checker:
         return not text or any(self._is_listed(text, table) for table in tables)
 
     def _is_listed(self, value: str, table: int) -> bool:
-        if value in self._site_s.get(table, ()):
+        if value in self._site_values.get(table, ()):
             return True
         if table in _MESSAGE_TYPE_TABLES and (value.startswith("Z") or self._is_defined(table)):
             return True

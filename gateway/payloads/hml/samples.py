@@ -9,7 +9,7 @@ from lxml import etree
 
 from gateway.codec import Element, local_name
 from gateway.payloads.document import Document, children
-from gateway.payloads.hml.checks.rules import reference_id, references
+from gateway.payloads.hml.checks.sequences import reference_id, references
 from gateway.payloads.hml.results import SampleResult, sample_results
 
 _SHARED = ("property", "hmlid", "reporting-center")

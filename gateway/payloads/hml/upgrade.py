@@ -12,7 +12,7 @@ from lxml.builder import ElementMaker
 from gateway.codec import Element, local_name
 from gateway.payloads.document import Document, children, iso_date, text_of
 from gateway.payloads.hml.checks.grammars import GRAMMARS
-from gateway.payloads.hml.checks.rules import bases_of
+from gateway.payloads.hml.checks.sequences import bases_of
 from gateway.payloads.hml.model import Call, assignment_calls, haploid_kind
 from gateway.payloads.imgt.names import database_of
 

@@ -12,7 +12,7 @@ from gateway.server.destinations.interface import Outbound, Receipt
 from gateway.server.destinations.mllp import receipt_for
 from gateway.server.network import http
 from gateway.server.network.http_client import Answer, HttpClient, PostFailed
-from gateway.store.queue import label
+from gateway.store.labels import label
 
 _LONGEST_WAIT = 86400
 

@@ -15,7 +15,7 @@ from gateway.server.network import tls
 from gateway.server.network.address import Address
 from gateway.server.network.endpoint import Endpoint, why_not_connected
 from gateway.server.network.mllp_connection import Connection, Manners, Request
-from gateway.store.queue import label
+from gateway.store.labels import label
 
 __all__ = ["Client", "ExchangeFailed", "Manners", "Request"]
 

@@ -19,7 +19,7 @@ from gateway.mllp.reply import Reply, read_reply
 from gateway.server.network import tls
 from gateway.server.network.mllp_protocol import MllpProtocol
 from gateway.server.sleep import Sleep
-from gateway.store.queue import label
+from gateway.store.labels import label
 
 _MESSAGES_A_CONNECTION = 10_000
 _KEPT_OF_STRAYS = 64 * 1024

@@ -12,7 +12,7 @@ from itertools import accumulate, chain
 from typing import NamedTuple
 
 from gateway.store.database import Database, marks
-from gateway.store.queue import label, name_term, number_term
+from gateway.store.labels import label, name_term, number_term
 from gateway.store.schema import State
 
 MOST_COUNTED = 10_000

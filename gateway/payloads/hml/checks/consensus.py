@@ -2,7 +2,7 @@
 
 from gateway.codec import Element
 from gateway.payloads.document import Document, children
-from gateway.payloads.hml.checks.rules import bases_of, reference_id, references, span
+from gateway.payloads.hml.checks.sequences import block_bases, reference_id, references, span
 from gateway.payloads.imgt.catalogue import Catalogue
 from gateway.payloads.imgt.flatfile import Entry
 from gateway.payloads.imgt.names import same_release
@@ -69,7 +69,7 @@ def _compare(block: Element, covered: tuple[int, int], reference: str) -> None:
         pieces += reference[position:first], _normal(variant.get("alternate-bases", ""))
         position = last
     expected = "".join([*pieces, reference[position:end]])
-    found = _normal("".join(map(bases_of, children(block, "sequence"))))
+    found = _normal(block_bases(block))
     if not found:
         return
     if len(found) != len(expected):

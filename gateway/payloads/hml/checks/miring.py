@@ -5,7 +5,13 @@ from collections.abc import Iterator
 
 from gateway.codec import Element, Severity
 from gateway.payloads.document import Document, children, text_of, whole_number
-from gateway.payloads.hml.checks.rules import bases_of, lies_outside, reference_id, references, span
+from gateway.payloads.hml.checks.sequences import (
+    block_bases,
+    lies_outside,
+    reference_id,
+    references,
+    span,
+)
 
 # Element: (rule, severity, the attributes that it needs).
 _ATTRIBUTES: dict[str, list[tuple[str, Severity, str]]] = {
@@ -113,7 +119,7 @@ def _blocks(document: Document) -> Iterator[Breach]:
 
 def _block(block: Element, reference: Element | None) -> Iterator[Breach]:
     own = span(block)
-    bases = sum(len(bases_of(each)) for each in children(block, "sequence"))
+    bases = len(block_bases(block))
     length = own[1] - own[0] if own else bases
     if "phasing-group" in block.attrib:
         yield "4.2.4.b", "warning", block, "phasing-group is deprecated; use phase-set"

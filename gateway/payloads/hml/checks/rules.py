@@ -4,38 +4,18 @@ import re
 from collections.abc import Callable
 
 from gateway.codec import Element, local_name
-from gateway.payloads.document import Document, children, iso_date, text_of, whole_number
+from gateway.payloads.document import Document, children, iso_date, text_of
+from gateway.payloads.hml.checks.sequences import (
+    bases_of,
+    block_bases,
+    lies_outside,
+    reference_id,
+    references,
+    span,
+)
 
 _UNAMBIGUOUS = frozenset("ACGTU")
 _IUPAC = _UNAMBIGUOUS | frozenset("RYKMSWBDHVNX")
-
-
-def bases_of(element: Element) -> str:
-    return "".join(text_of(element).split())
-
-
-def span(element: Element, prefix: str = "") -> tuple[int, int] | None:
-    start, end = whole_number(element, f"{prefix}start"), whole_number(element, f"{prefix}end")
-    return None if start is None or end is None else (start, end)
-
-
-def lies_outside(inner: Element, outer: Element | None) -> bool:
-    if outer is None:
-        return False
-    low, high = whole_number(outer, "start"), whole_number(outer, "end")
-    return any(
-        (low is not None and point < low) or (high is not None and point > high)
-        for point in (whole_number(inner, "start"), whole_number(inner, "end"))
-        if point is not None
-    )
-
-
-def references(document: Document) -> dict[str, Element]:
-    return {each.get("id", "").strip(): each for each in document.all("reference-sequence")}
-
-
-def reference_id(block: Element) -> str:
-    return block.get("reference-sequence-id", "").strip()
 
 
 def _scores(document: Document, test: Element, scores: str, expected: int | None) -> None:
@@ -167,7 +147,7 @@ def _coordinates_1(document: Document) -> None:
                     "hml-coordinates", element, "should lie inside its reference-sequence"
                 )
         own = span(block)
-        length = sum(len(bases_of(each)) for each in children(block, "sequence"))
+        length = len(block_bases(block))
         gain = sum(
             len(v.get("alternate-bases", "")) - len(v.get("reference-bases", "")) for v in variants
         )

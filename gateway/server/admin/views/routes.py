@@ -7,10 +7,11 @@ from gateway.server.admin.pages import Visitor, as_json, done, page
 from gateway.server.admin.views.desk import Desk
 from gateway.server.admin.web import Call, Response
 from gateway.server.routing.route import MINUTES, Route
-from gateway.store import Database, StoreError, queue
+from gateway.store import Database, StoreError
 from gateway.store.admin import operations, status
 from gateway.store.admin.status import RouteStatus
 from gateway.store.database import Access
+from gateway.store.labels import label
 
 _ACTIONS = {"pause": operations.pause, "resume": operations.resume}
 
@@ -62,6 +63,6 @@ async def overview(desk: Desk, call: Call, visitor: Visitor) -> Response:
 
 
 async def steer(desk: Desk, call: Call, visitor: Visitor) -> Response:
-    action, route = _ACTIONS[call.arguments[0]], queue.label(call.form.get("route", ""))
+    action, route = _ACTIONS[call.arguments[0]], label(call.form.get("route", ""))
     await desk.run(Access.DURABLE, partial(action, actor=visitor.actor, route=route))
     return done(visitor, "/")
