@@ -14,8 +14,10 @@ from gateway.store import database_at
 from gateway.store.admin import operations
 from gateway.store.database import Access
 from tests.support import PATIENCE, wait_for
+from tests.support.gateway import RunningGateway
 from tests.support.messages import oru
 from tests.support.peers import ack, control_id, msa
+from tests.support.postgres import store_table
 
 IDS = [f"M{number}" for number in range(1, 61)]
 
@@ -54,10 +56,8 @@ def all_settled(running):
     return wait_for(lambda: "queued" not in (states := running.states()) and states)
 
 
-@pytest.mark.parametrize("in_flight", ["M2", "M14", "M40"])
-def test_a_crash_of_every_process_repeats_only_the_message_in_flight(serve, receive, in_flight):
-    receiver, crashed = receive(), threading.Event()
-    running = with_backlog(serve, receiver)
+def crashed_at(in_flight, serve, receiver):
+    running, crashed = with_backlog(serve, receiver), threading.Event()
     [store] = running.children("committer")
 
     def crash():
@@ -69,6 +69,12 @@ def test_a_crash_of_every_process_repeats_only_the_message_in_flight(serve, rece
     receiver.answer = at(in_flight, crash)
     running.queue("resume", "lab")
     assert crashed.wait(PATIENCE)
+    return running
+
+
+@pytest.mark.parametrize("in_flight", ["M2", "M14", "M40"])
+def test_a_crash_of_every_process_repeats_only_the_message_in_flight(serve, receive, in_flight):
+    running = crashed_at(in_flight, serve, receiver := receive())
     assert [stat.S_IMODE(each.stat().st_mode) for each in journals(running)] == [0o600]
     assert set(all_settled(running.start())) == {"delivered"}
     assert Counter(receiver.ids) == Counter([*IDS, in_flight])
@@ -77,6 +83,13 @@ def test_a_crash_of_every_process_repeats_only_the_message_in_flight(serve, rece
     assert "MSA|AA|" in attempt["reply"]
     assert running.stop() == 0
     assert journals(running) == []
+
+
+def test_a_move_to_postgresql_after_a_crash_takes_the_journal_along(serve, receive, postgres):
+    old = crashed_at("M14", serve, receive())
+    new = RunningGateway(old.folder, store_table(postgres.new_database()), {})
+    assert new.queue("migrate", old.folder / "state" / "gateway.db").returncode == 0
+    assert new.states() == ["delivered"] * 13 + ["queued"] * 47
 
 
 def test_a_skip_holds_for_the_very_next_message_and_sees_the_last_as_delivered(serve, receive):
