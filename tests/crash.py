@@ -11,7 +11,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
-from itertools import count, islice
+from itertools import count, groupby, islice
 from pathlib import Path
 
 from gateway.store import StoreError, database_at
@@ -36,7 +36,7 @@ from tests.support.postgres import PostgresServer, store_table
 SENDERS = 4
 LARGE = "0123456789" * 250_000
 """In every 200th message, so that kills also fall between the parts of one."""
-FAULTS = ("lost", "damaged", "out_of_order", "copies lost", "files lost or doubled")
+FAULTS = ("lost", "damaged", "out_of_order", "went_back", "copies lost", "files lost or doubled")
 MODES = ["|", "AL|NE", "AL|AL", "NE|AL", "SU|NE"]
 WHIMS = {"take": 987, "drop": 3, "take and drop": 3, "reject": 3, "reject late": 3, "dawdle": 1}
 
@@ -59,6 +59,8 @@ class Run:
         self.taken = []
         self.skipped, self.set_aside = set(), set()
         """Those that the operator gave up, and all that may therefore or otherwise be overtaken."""
+        self.resent = set()
+        """Sent again by their sender, or unconfirmed: either may rightly be queued again."""
         self.unheard = set()
         """Rejected late, just before the connection or the gateway ended."""
         self._connection = threading.local()
@@ -119,9 +121,12 @@ class Run:
             ]
             frames = ["".join(frames)] if kind == "batch" else frames
             sent_at, sendings = time.monotonic(), 1 + (kind == "one" and choices.random() < 0.02)
+            tries = count()
+            self.resent.update(ids[:1] if kind == "silent first" else ())
             while sendings:
                 try:
                     peer = peer or Peer.connect(choices.choice(self.ports))
+                    self.resent.update(ids if next(tries) else ())
                     # SU asks to hear only of success, so a store that is down means silence.
                     peer.socket.settimeout(2 if modes[0] == "SU|NE" else PATIENCE)
                     for frame in frames:
@@ -211,11 +216,15 @@ class Run:
         shown = self.skipped | {row["control_id"] for row in dead}
         self.counts["objections unheard"] = len(self.unheard - shown - {*self.taken})
         excused = shown | self.unheard
-        return self.counts | verdict(self.acknowledged, self.taken, excused, self.set_aside)
+        figures = verdict(self.acknowledged, self.taken, excused, self.set_aside, self.resent)
+        return self.counts | figures
 
 
-def verdict(acknowledged, taken, shown=(), set_aside=()):
-    """A message must not arrive before one that was acknowledged before it was sent."""
+def verdict(acknowledged, taken, shown=(), set_aside=(), resent=()):
+    """A message must not arrive before one that was acknowledged before it was sent.
+
+    And only the last message may come again: delivery never goes back further.
+    """
     first_arrivals = list(dict.fromkeys(taken))
     latest_sent = out_of_order = 0
     for sent_at, acknowledged_at in (
@@ -223,11 +232,16 @@ def verdict(acknowledged, taken, shown=(), set_aside=()):
     ):
         out_of_order += acknowledged_at < latest_sent
         latest_sent = max(latest_sent, sent_at)
+    ordinary = (own for own in taken if own not in set_aside and own not in resent)
+    runs = [own for own, _ in groupby(ordinary)]
+    of_resent = [own for own in taken if own in resent]
     return Counter(
         acknowledged=len(acknowledged),
         lost=len(acknowledged.keys() - first_arrivals - {*shown}),
         out_of_order=out_of_order,
         repeated=len(taken) - len(first_arrivals),
+        repeated_resends=len(of_resent) - len({*of_resent}),
+        went_back=len(runs) - len({*runs}),
     )
 
 

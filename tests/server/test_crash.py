@@ -30,3 +30,5 @@ def test_the_verdict_can_fail():
         "out_of_order": 1,
         "repeated": 1,
     }
+    assert verdict(acknowledged, [*"abcbc"])["went_back"] == 2
+    assert verdict(acknowledged, [*"abcbc"], resent={"b"})["went_back"] == 0
