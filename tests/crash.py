@@ -121,12 +121,13 @@ class Run:
             ]
             frames = ["".join(frames)] if kind == "batch" else frames
             sent_at, sendings = time.monotonic(), 1 + (kind == "one" and choices.random() < 0.02)
-            tries = count()
+            was_sent = False
             self.resent.update(ids[:1] if kind == "silent first" else ())
             while sendings:
                 try:
                     peer = peer or Peer.connect(choices.choice(self.ports))
-                    self.resent.update(ids if next(tries) else ())
+                    self.resent.update(ids if was_sent else ())
+                    was_sent = True
                     # SU asks to hear only of success, so a store that is down means silence.
                     peer.socket.settimeout(2 if modes[0] == "SU|NE" else PATIENCE)
                     for frame in frames:
@@ -233,16 +234,18 @@ def verdict(acknowledged, taken, shown=(), set_aside=(), resent=()):
         out_of_order += acknowledged_at < latest_sent
         latest_sent = max(latest_sent, sent_at)
     ordinary = (own for own in taken if own not in set_aside and own not in resent)
-    runs = [own for own, _ in groupby(ordinary)]
-    of_resent = [own for own in taken if own in resent]
     return Counter(
         acknowledged=len(acknowledged),
         lost=len(acknowledged.keys() - first_arrivals - {*shown}),
         out_of_order=out_of_order,
-        repeated=len(taken) - len(first_arrivals),
-        repeated_resends=len(of_resent) - len({*of_resent}),
-        went_back=len(runs) - len({*runs}),
+        repeated=_repeats(taken),
+        repeated_resends=_repeats([own for own in taken if own in resent]),
+        went_back=_repeats([own for own, _ in groupby(ordinary)]),
     )
+
+
+def _repeats(ids):
+    return len(ids) - len({*ids})
 
 
 if __name__ == "__main__":
